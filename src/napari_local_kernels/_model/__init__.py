@@ -1,0 +1,1 @@
+"""The mathematics: curves, neighbourhoods and what makes their arguments valid."""

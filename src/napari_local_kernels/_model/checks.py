@@ -1,0 +1,68 @@
+"""Argument checks. Each error names the argument, what came and what would do."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+Choice = TypeVar("Choice")
+
+
+def number(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
+    """Return a finite number in the closed range."""
+    wanted = "a finite number"
+    if least > -math.inf:
+        wanted += f" from {least:g} to {most:g}" if most < math.inf else f" of {least:g} or more"
+    result = real(name, value, wanted)
+    if not (math.isfinite(result) and least <= result <= most):
+        raise ValueError(f"{name} must be {wanted}, got {result!r}")
+    return result
+
+
+def positive(name: str, value: Any) -> float:
+    wanted = "a finite number above 0"
+    result = real(name, value, wanted)
+    if not 0 < result < math.inf:
+        raise ValueError(f"{name} must be {wanted}, got {result!r}")
+    return result
+
+
+def real(name: str, value: Any, wanted: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be {wanted}, got {value!r}")
+    return float(value)
+
+
+def integer(name: str, value: Any, *, least: int | None = None) -> int:
+    wanted = "an integer" if least is None else f"an integer of {least} or more"
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be {wanted}, got {value!r}")
+    if least is not None and int(value) < least:
+        raise ValueError(f"{name} must be {wanted}, got {value}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[Choice]) -> Choice:
+    if isinstance(value, str | Integral):
+        for choice in choices:
+            if value == choice and isinstance(value, bool) == isinstance(choice, bool):
+                return choice
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+
+
+def is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) == 1
+
+
+def axis(name: str, value: Any, ndim: int) -> int:
+    """Return an axis counted from the front."""
+    index = integer(name, value)
+    if not -ndim <= index < ndim:
+        raise ValueError(
+            f"{name} must be from {-ndim} to {ndim - 1} for an image with {ndim} axes, got {index}"
+        )
+    return index % ndim

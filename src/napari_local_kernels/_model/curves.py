@@ -1,0 +1,195 @@
+"""What a kernel and a loss are, and how each finds its partners.
+
+The formulas (``_value``, ``_weight``, ``_curvature``) are plain NumPy. The engine compiles the
+very same methods by calling them on a symbol, so they may use only what `_engine.formula` lists,
+and may branch on their parameters but not on ``t``.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import checks
+
+Formula = Callable[[Any], Any]
+ORDERS = (1, 2)
+# Stands in for t = 0 in a quotient, as a share of gamma. Its square is still a normal float32.
+NEAR_ZERO = 1e-15
+
+NAMED_CURVES: dict[str, type[Curve]] = {}
+_NAMED_KERNELS: dict[tuple[type[Loss], int], Callable[[float], Kernel]] = {}
+
+
+class Curve(ABC):
+    """An immutable function of the distance t, with the scale `gamma`."""
+
+    gamma: float
+    _uses_gamma: ClassVar[bool] = True
+
+    def __init_subclass__(cls, *, named: bool = False) -> None:
+        """Offer a ``named`` curve in settings files, the widgets and the command."""
+        if named:
+            NAMED_CURVES[cls.__name__] = cls
+
+    def __post_init__(self) -> None:
+        gamma = checks.number(
+            "gamma", checks.positive("gamma", self.gamma), least=1e-150, most=1e150
+        )
+        object.__setattr__(self, "gamma", gamma)
+
+    def __call__(self, t: ArrayLike) -> NDArray[np.float64]:
+        """Evaluate the curve at the distances ``t``, whose sign is ignored."""
+        distances = np.abs(np.asarray(t, dtype=np.float64))
+        return np.zeros_like(distances) + self._value(distances)  # type: ignore[no-any-return]
+
+    @abstractmethod
+    def _value(self, t: Any) -> Any: ...
+
+    def _with_gamma(self, gamma: float) -> Self:
+        return replace(self, gamma=gamma)  # type: ignore[type-var]
+
+    def _scaled(self, factor: float) -> Self:
+        """Return the curve that does to ``factor * image`` what this one does to the image."""
+        return self._with_gamma(self.gamma * factor)
+
+
+class Kernel(Curve):
+    """The weight k(t) that a local filter gives to a pair of pixels at distance t."""
+
+    @abstractmethod
+    def loss(self, order: int = 1) -> Loss:
+        """Return the loss with ρ′(t)/t = k(t) for order 1, or with ρ″(t) = k(t) for order 2."""
+
+    @property
+    def _goes_negative(self) -> bool:
+        return False
+
+    @property
+    def _vanishes(self) -> bool:
+        return False
+
+    def _bounded(self) -> Kernel:
+        """Return the kernel to use where weights are summed, and so have to be finite."""
+        return self
+
+
+class Loss(Curve):
+    """The price ρ(t) that the MAP solver puts on a pair of pixels at distance t."""
+
+    # By how much ρ may disagree with the integral of its own weight, beyond rounding.
+    _relative_error: ClassVar[float] = 0.0
+
+    @property
+    @abstractmethod
+    def convex(self) -> bool:
+        """Whether the loss is convex, so that the MAP solution is unique."""
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the loss is differentiable at t = 0."""
+        return True
+
+    def kernel(self, order: int = 1) -> Kernel:
+        """Return the kernel ρ′(t)/t for order 1, or ρ″(t) for order 2."""
+        order = checks.one_of("order", order, ORDERS)
+        named = _NAMED_KERNELS.get((type(self), order))
+        return named(self.gamma) if named else KernelOfLoss(self, order)
+
+    @abstractmethod
+    def _weight(self, t: Any) -> Any:
+        """ρ′(t)/t."""
+
+    @abstractmethod
+    def _curvature(self, t: Any) -> Any:
+        """ρ″(t)."""
+
+    def _rounded(self) -> Loss:
+        """Return the loss with any corner at t = 0 rounded off."""
+        return self
+
+
+@dataclass(frozen=True)
+class ClosedFormKernel(Kernel):
+    """A kernel whose losses of both orders are known. Its formula lives in the first."""
+
+    gamma: float
+    _losses: ClassVar[tuple[Any, Any]]
+
+    def __init_subclass__(cls, *, losses: tuple[type[Loss], type[Loss]]) -> None:
+        super().__init_subclass__(named=True)
+        cls._losses = losses
+        _NAMED_KERNELS.update(
+            {(loss, order): cls for order, loss in zip(ORDERS, losses, strict=True)}
+        )
+
+    def loss(self, order: int = 1) -> Loss:
+        """Return the loss with ρ′(t)/t = k(t) for order 1, or with ρ″(t) = k(t) for order 2."""
+        partner: Loss = self._losses[checks.one_of("order", order, ORDERS) - 1](self.gamma)
+        return partner
+
+    def _value(self, t: Any) -> Any:
+        return self.loss()._weight(t)
+
+
+class DerivedCurve(Curve):
+    """The partner of another curve, where that has no name of its own."""
+
+    source: Curve
+    order: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gamma", self.source.gamma)
+        object.__setattr__(self, "_uses_gamma", self.source._uses_gamma)
+
+    def __repr__(self) -> str:
+        partner = "kernel" if isinstance(self, Kernel) else "loss"
+        return f"{self.source!r}.{partner}(order={self.order})"
+
+    def _with_gamma(self, gamma: float) -> Self:
+        return replace(self, source=self.source._with_gamma(gamma))  # type: ignore[type-var]
+
+
+@dataclass(frozen=True, repr=False)
+class KernelOfLoss(DerivedCurve, Kernel):
+    source: Loss
+    order: int
+
+    def _value(self, t: Any) -> Any:
+        return self.source._weight(t) if self.order == 1 else self.source._curvature(t)
+
+    def loss(self, order: int = 1) -> Loss:
+        from .numerical import LossOfKernel  # it builds on this module
+
+        order = checks.one_of("order", order, ORDERS)
+        return self.source if order == self.order else LossOfKernel(self, order)
+
+    @property
+    def _goes_negative(self) -> bool:
+        return self.order == 2 and not self.source.convex
+
+    @property
+    def _vanishes(self) -> bool:
+        return not np.any(self(self.gamma * np.logspace(-12, 12, 97)))
+
+    def _bounded(self) -> Kernel:
+        return self.source._rounded().kernel() if self.order == 1 else self
+
+
+def as_kernel(curve: Curve, order: int = 1) -> Kernel:
+    if isinstance(curve, Loss):
+        return curve.kernel(order)
+    assert isinstance(curve, Kernel)
+    return curve
+
+
+def as_loss(curve: Curve, order: int = 1) -> Loss:
+    if isinstance(curve, Kernel):
+        return curve.loss(order)
+    assert isinstance(curve, Loss)
+    return curve

@@ -1,0 +1,200 @@
+"""Kernels and losses from plain functions, with partners by numerical calculus."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import checks
+from .curves import ORDERS, DerivedCurve, Kernel, Loss
+from .sampling import sample
+from .table import NODES, Samples, Table
+
+
+class _LossTables(NamedTuple):
+    """A loss at gamma = 1."""
+
+    over_square: Table  # ρ/t², which interpolates better than ρ
+    weight: Table
+    curvature: Table
+
+
+class _TabulatedLoss(Loss):
+    _tables: _LossTables
+    _relative_error = 1e-6
+
+    @property
+    def convex(self) -> bool:
+        slope = NODES * self._tables.weight(NODES)
+        return bool(np.all(slope >= np.maximum.accumulate(slope) * (1 - 1e-5)))
+
+    @property
+    def smooth(self) -> bool:
+        # Rounding a corner leaves a plateau of weights that ends within a few differencing steps.
+        weight = np.abs(self._tables.weight(NODES))
+        halved = NODES[weight <= weight[0] / 2]
+        return bool(weight[0] < 1e5 or halved.size == 0 or halved[0] > 1e-4)
+
+    def _value(self, t: Any) -> Any:
+        return t**2 * self._tables.over_square(t, self.gamma)
+
+    def _weight(self, t: Any) -> Any:
+        return self._tables.weight(t, self.gamma)
+
+    def _curvature(self, t: Any) -> Any:
+        return self._tables.curvature(t, self.gamma)
+
+
+@dataclass(frozen=True)
+class CustomKernel(Kernel):
+    """Your own kernel: k(t) = function(t/γ).
+
+    The function takes an array or a single float, and needs no numba. It is tabulated once,
+    to about 1e-6, and the compiled engine reads the table.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import kernels
+    >>> tukey = kernels.Custom(lambda t: max(1 - t**2, 0) ** 2, gamma=10)
+    >>> tukey([0, 5, 20])
+    array([1.    , 0.5625, 0.    ])
+    """
+
+    function: Callable[[Any], Any]
+    gamma: float = 1.0
+    _table: Table = field(default=None, repr=False, compare=False, kw_only=True)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._table is None:
+            table = Table.of(lambda t: sample(self.function, t, "kernel"))
+            if not np.any(table(NODES) > 0):
+                raise ValueError("the kernel function is nowhere above 0, so it cannot smooth")
+            object.__setattr__(self, "_table", table)
+
+    def loss(self, order: int = 1) -> Loss:
+        """Return the loss with ρ′(t)/t = k(t) for order 1, or with ρ″(t) = k(t) for order 2."""
+        return LossOfKernel(self, checks.one_of("order", order, ORDERS))
+
+    def _value(self, t: Any) -> Any:
+        return self._table(t, self.gamma)
+
+    @property
+    def _goes_negative(self) -> bool:
+        values = self._table(NODES)
+        return bool(values.min() < -1e-12 * values.max())
+
+
+@dataclass(frozen=True)
+class CustomLoss(_TabulatedLoss):
+    """Your own loss: ρ(t) = γ² function(t/γ), less its value at 0.
+
+    The function takes an array or a single float, needs no numba, and must never fall. Its
+    kernels are found by numerical differentiation, to about 1e-6.
+
+    Examples
+    --------
+    >>> import math
+    >>> from napari_local_kernels import losses
+    >>> log_cosh = losses.Custom(lambda t: math.log(math.cosh(t)), gamma=5)
+    >>> log_cosh.convex, log_cosh.kernel()([0, 5]).round(4)
+    (True, array([1.    , 0.7616]))
+    """
+
+    function: Callable[[Any], Any]
+    gamma: float = 1.0
+    _tables: _LossTables = field(default=None, repr=False, compare=False, kw_only=True)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._tables is None:
+            object.__setattr__(self, "_tables", _differentiate(self.function))
+
+
+@dataclass(frozen=True, repr=False)
+class LossOfKernel(DerivedCurve, _TabulatedLoss):
+    source: Kernel
+    order: int
+
+    def kernel(self, order: int = 1) -> Kernel:
+        return self.source if order == self.order else super().kernel(order)
+
+    @property
+    def _tables(self) -> _LossTables:  # type: ignore[override]
+        unit = self.source._with_gamma(1.0)
+        # A function may be unhashable, or change; the table made from it is neither.
+        return _integrate(unit._table if isinstance(unit, CustomKernel) else unit, self.order)
+
+
+@lru_cache(maxsize=8)
+def _integrate(kernel: Callable[[Samples], Samples], order: int) -> _LossTables:
+    table = kernel if isinstance(kernel, Table) else Table.of(kernel)
+    first_order = _running_integral(table, power=1)
+    if order == 1:
+        continuous = Table(table.values)
+        change = (continuous(NODES * (1 + 1e-4)) - continuous(NODES * (1 - 1e-4))) / 2e-4
+        curvature = Table(table.values + change, table.jumps)
+        return _LossTables(Table(first_order / NODES**2), table, curvature)
+    slope = _running_integral(table, power=0)
+    return _LossTables(Table((NODES * slope - first_order) / NODES**2), Table(slope / NODES), table)
+
+
+def _running_integral(table: Table, power: int) -> Samples:
+    """∫ τ^power k(τ) dτ from 0 to each node."""
+    starts = np.concatenate([[0.0], NODES[:-1]])
+    ends = np.concatenate([[table.values[0]], table.values])
+    # Simpson's rule is exact for a line times τ, and the steps are integrated by hand.
+    middle = ((starts + NODES) / 2) ** power * (ends[:-1] + ends[1:]) / 2
+    cells = (starts**power * ends[:-1] + 4 * middle + NODES**power * ends[1:]) / 6
+    total: Samples = np.cumsum(cells * (NODES - starts))
+    for place, height in table.jumps:
+        total += height * np.maximum(NODES ** (power + 1) - place ** (power + 1), 0) / (power + 1)
+    return total
+
+
+def _differentiate(function: Callable[[Any], Any]) -> _LossTables:
+    def loss(t: Samples) -> Samples:
+        return sample(function, np.abs(t), "loss")
+
+    at_zero = loss(np.zeros(1))
+    values = loss(NODES) - at_zero
+    highest = np.maximum.accumulate(np.maximum(values, 0))
+    # A formula such as 1 - exp(-t²) moves in coarse steps near 0, which hide its slope.
+    grain = np.abs(values[values != 0][:1]).sum()
+    falls = values < highest * (1 - 1e-6) - 16 * grain
+    if falls.any() or highest[-1] == 0:
+        fault = f"falls at t = {NODES[falls][0]:.3g}" if falls.any() else "is constant"
+        raise ValueError(
+            f"the loss function {fault}; a loss must rise with t. "
+            "If this is a weight, pass it as kernels.Custom"
+        )
+    resolved = int(np.argmax(values >= min(1e7 * grain, highest[-1] / 2)))
+    step = np.maximum(5e-5 * NODES, NODES[resolved])
+    above, below = loss(NODES + step) - at_zero, loss(NODES - step) - at_zero
+    curvature = (above - 2 * values + below) / step**2
+    weight = (above - below) / (2 * step * NODES)
+    over_square = values / NODES**2
+    weight[:resolved], over_square[:resolved] = weight[resolved], over_square[resolved]
+    # What rounding alone could have made is 0, so that a straight stretch has no curvature.
+    curvature[np.abs(curvature) * step**2 < 8 * np.finfo(float).eps * np.abs(values)] = 0
+    sharp_weight = _with_sharp_steps(weight)
+    return _LossTables(Table(over_square), sharp_weight, _with_sharp_steps(curvature))
+
+
+def _with_sharp_steps(values: Samples) -> Table:
+    """A difference across a kink on a node averages both sides: give that node the left one."""
+    rises = np.diff(values)
+    calm = np.abs(rises[:-3]) + np.abs(rises[3:])
+    both = np.minimum(np.abs(rises[1:-2]), np.abs(rises[2:-1]))
+    nodes = np.flatnonzero((both > 8 * calm) & (both > 1e-3 * np.abs(values).max())) + 2
+    values, jumps = values.copy(), []
+    for node in nodes[:4]:
+        values[node] = values[node - 1] + rises[node - 2]
+        height = float(values[node + 1] - rises[node + 1] - values[node])
+        values[node + 1 :] -= height
+        jumps.append((float(NODES[node]), height))
+    return Table(values, tuple(jumps))

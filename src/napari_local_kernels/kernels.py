@@ -1,0 +1,102 @@
+"""Kernels k(t): the weight that the local filter gives to a pair of pixels at distance t.
+
+`gamma` is in the image's own intensity units. Below, s = √2 γ.
+
+Examples
+--------
+>>> from napari_local_kernels import kernels
+>>> kernels.Cauchy(gamma=1)([0, 2**0.5])
+array([1. , 0.5])
+>>> kernels.Gaussian(gamma=30).loss(order=1)
+Welsch(gamma=30.0)
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from . import losses
+from ._model.curves import NEAR_ZERO, ClosedFormKernel, Kernel, Loss
+from ._model.numerical import CustomKernel as Custom
+
+__all__ = ["Boxcar", "Cauchy", "Constant", "Custom", "Exponential", "Gaussian", "Kernel"]
+
+
+@dataclass(frozen=True)
+class _SecondOrderLoss(Loss):
+    """The loss whose second derivative is the first-order kernel of `_first_order`."""
+
+    gamma: float
+    convex = True
+    _first_order: ClassVar[Any]
+
+    @abstractmethod
+    def _slope(self, z: Any) -> Any:
+        """ρ′/s at z = t/s."""
+
+    def __repr__(self) -> str:
+        return f"{self.kernel(2)!r}.loss(order=2)"
+
+    def _value(self, t: Any) -> Any:
+        # Integrating by parts gives t ρ′(t) less the first-order loss.
+        return t**2 * self._weight(t) - self._first_order(self.gamma)._value(t)
+
+    def _weight(self, t: Any) -> Any:
+        z = np.maximum(t / (math.sqrt(2) * self.gamma), NEAR_ZERO)
+        return self._slope(z) / z
+
+    def _curvature(self, t: Any) -> Any:
+        return self._first_order(self.gamma)._weight(t)
+
+
+class _GaussianSecondOrder(_SecondOrderLoss):
+    _first_order = losses.Welsch
+
+    def _slope(self, z: Any) -> Any:
+        from scipy.special import erf  # slow to import, and seldom needed
+
+        return math.sqrt(math.pi) / 2 * erf(z)
+
+
+class _CauchySecondOrder(_SecondOrderLoss):
+    _first_order = losses.Lorentzian
+
+    def _slope(self, z: Any) -> Any:
+        return np.arctan(z)
+
+
+class _ExponentialSecondOrder(_SecondOrderLoss):
+    _first_order = losses._ExponentialFirstOrder
+
+    def _slope(self, z: Any) -> Any:
+        return -np.expm1(-z)
+
+
+class Gaussian(ClosedFormKernel, losses=(losses.Welsch, _GaussianSecondOrder)):
+    """k(t) = exp(−t²/s²): the kernel of the bilateral filter and of non-local means."""
+
+
+class Boxcar(ClosedFormKernel, losses=(losses.TruncatedQuadratic, losses.Huber)):
+    """k(t) = 1 up to γ, then 0: a plain average of the pixels that are alike."""
+
+
+class Cauchy(ClosedFormKernel, losses=(losses.Lorentzian, _CauchySecondOrder)):
+    """k(t) = 1/(1 + t²/s²): like the Gaussian, with a long tail that softens edges a little."""
+
+
+class Exponential(
+    ClosedFormKernel, losses=(losses._ExponentialFirstOrder, _ExponentialSecondOrder)
+):
+    """k(t) = exp(−t/s): favours the pixels that are most alike."""
+
+
+class Constant(ClosedFormKernel, losses=(losses.Quadratic, losses.Quadratic)):
+    """k(t) = 1: a linear blur. `gamma` has no effect."""
+
+    _uses_gamma = False
+
+    def __init__(self, gamma: float = 1.0) -> None:
+        super().__init__(gamma)

@@ -1,0 +1,248 @@
+"""Losses ρ(t): what the MAP solver pays for a pair of pixels at distance t.
+
+`gamma` is in the image's own intensity units. Below, s = √2 γ.
+
+Examples
+--------
+>>> from napari_local_kernels import losses
+>>> losses.Huber(gamma=2)([1, 4])
+array([0.5, 6. ])
+>>> losses.Huber(gamma=2).kernel(order=2)
+Boxcar(gamma=2.0)
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._model import checks
+from ._model.curves import NEAR_ZERO, Loss
+from ._model.numerical import CustomLoss as Custom
+
+__all__ = [
+    "Barron",
+    "Custom",
+    "Huber",
+    "Lorentzian",
+    "Loss",
+    "Quadratic",
+    "TotalVariation",
+    "TruncatedQuadratic",
+    "Welsch",
+]
+
+# Where weights are summed, total variation's γ/t is taken at no less than this share of γ.
+_TOTAL_VARIATION_FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class Quadratic(Loss, named=True):
+    """ρ(t) = t²/2, the Dirichlet energy: a linear blur. `gamma` has no effect."""
+
+    gamma: float = 1.0
+    convex = True
+    _uses_gamma = False
+
+    def _value(self, t: Any) -> Any:
+        return t**2 / 2
+
+    def _weight(self, t: Any) -> Any:
+        return 1.0
+
+    _curvature = _weight
+
+
+@dataclass(frozen=True)
+class TotalVariation(Loss, named=True):
+    """ρ(t) = γt: flat regions with sharp edges.
+
+    Its first-order kernel γ/t has no limit at 0. The division-free filter lets equal pixels pull
+    with 0; the normalized form and a computed ``alpha`` use γ/max(t, γ/1000). Its second-order
+    kernel is 0.
+    """
+
+    gamma: float = 1.0
+    convex = True
+    smooth = False
+
+    def _value(self, t: Any) -> Any:
+        return self.gamma * t
+
+    def _weight(self, t: Any) -> Any:
+        return self.gamma / np.maximum(t, NEAR_ZERO * self.gamma)
+
+    def _curvature(self, t: Any) -> Any:
+        return 0.0
+
+    def _rounded(self, floor: float = _TOTAL_VARIATION_FLOOR) -> Loss:
+        return _RoundedVariation(self.gamma, floor)
+
+
+@dataclass(frozen=True)
+class Huber(Loss, named=True):
+    """ρ(t) = t²/2 up to γ, then γt − γ²/2: smooths noise, and keeps edges without staircases."""
+
+    gamma: float
+    convex = True
+
+    def _value(self, t: Any) -> Any:
+        slope = np.minimum(t, self.gamma)
+        return slope * (t - slope / 2)
+
+    def _weight(self, t: Any) -> Any:
+        return self.gamma / np.maximum(t, self.gamma)
+
+    def _curvature(self, t: Any) -> Any:
+        return np.where(t <= self.gamma, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Welsch(Loss, named=True):
+    """ρ(t) = γ² (1 − exp(−t²/s²)): edges well above γ are left alone."""
+
+    gamma: float
+    convex = False
+
+    def _value(self, t: Any) -> Any:
+        return -(self.gamma**2) * np.expm1(-((t / self.gamma) ** 2) / 2)
+
+    def _weight(self, t: Any) -> Any:
+        return np.exp(-((t / self.gamma) ** 2) / 2)
+
+    def _curvature(self, t: Any) -> Any:
+        return (1 - (t / self.gamma) ** 2) * self._weight(t)
+
+
+@dataclass(frozen=True)
+class Lorentzian(Loss, named=True):
+    """ρ(t) = γ² log(1 + t²/s²): edges are smoothed the less, the higher they are."""
+
+    gamma: float
+    convex = False
+
+    def _value(self, t: Any) -> Any:
+        return self.gamma**2 * np.log1p((t / self.gamma) ** 2 / 2)
+
+    def _weight(self, t: Any) -> Any:
+        return 1 / (1 + (t / self.gamma) ** 2 / 2)
+
+    def _curvature(self, t: Any) -> Any:
+        weight = self._weight(t)
+        return weight * (2 * weight - 1)
+
+
+@dataclass(frozen=True)
+class TruncatedQuadratic(Loss, named=True):
+    """ρ(t) = min(t, γ)²/2: edges above γ are left alone.
+
+    Its second-order kernel leaves out the impulse that ρ″ has at t = γ.
+    """
+
+    gamma: float
+    convex = False
+
+    def _value(self, t: Any) -> Any:
+        return np.minimum(t, self.gamma) ** 2 / 2
+
+    def _weight(self, t: Any) -> Any:
+        return Huber(self.gamma)._curvature(t)
+
+    _curvature = _weight
+
+
+@dataclass(frozen=True)
+class Barron(Loss, named=True):
+    """ρ(t) = γ² (z/β) ((1 + t²/zγ²)^(β/2) − 1) with z = max(1, 2 − β): a family of losses.
+
+    `beta` runs from −∞ (Welsch) through 0 (Lorentzian) and 1 (Charbonnier) to 2 (quadratic).
+    The loss is convex from 1 on.
+    """
+
+    gamma: float
+    beta: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        wanted = "a number from -inf to 2"
+        beta = checks.real("beta", self.beta, wanted)
+        if not beta <= 2:
+            raise ValueError(f"beta must be {wanted}, got {beta!r}")
+        object.__setattr__(self, "beta", beta)
+
+    @property
+    def convex(self) -> bool:
+        """Whether the loss is convex, so that the MAP solution is unique."""
+        return self.beta >= 1
+
+    @property
+    def _limit(self) -> Loss | None:
+        """The loss that this one equals to rounding, where the general formula breaks down."""
+        if self.beta < -1e16:
+            return Welsch(self.gamma)
+        return Lorentzian(self.gamma) if abs(self.beta) < 1e-16 else None
+
+    @property
+    def _z(self) -> float:
+        return max(1.0, 2 - self.beta)
+
+    def _spread(self, t: Any) -> Any:
+        return (t / self.gamma) ** 2 / self._z
+
+    def _value(self, t: Any) -> Any:
+        if self._limit:
+            return self._limit._value(t)
+        growth = np.expm1(self.beta / 2 * np.log1p(self._spread(t)))
+        return self.gamma**2 * self._z / self.beta * growth
+
+    def _weight(self, t: Any) -> Any:
+        if self._limit:
+            return self._limit._weight(t)
+        return np.exp((self.beta / 2 - 1) * np.log1p(self._spread(t)))
+
+    def _curvature(self, t: Any) -> Any:
+        if self._limit:
+            return self._limit._curvature(t)
+        spread = self._spread(t)
+        return self._weight(t) * (1 + (self.beta - 1) * spread) / (1 + spread)
+
+
+@dataclass(frozen=True)
+class _RoundedVariation(Loss):
+    """Total variation with a parabola below ``floor * gamma``, which lies above the corner."""
+
+    gamma: float
+    floor: float
+    convex = True
+
+    def _value(self, t: Any) -> Any:
+        raised = np.maximum(t, self.floor * self.gamma)
+        return self.gamma / 2 * (t**2 / raised + raised)
+
+    def _weight(self, t: Any) -> Any:
+        return Huber(self.floor * self.gamma)._weight(t) / self.floor
+
+    def _curvature(self, t: Any) -> Any:
+        return Huber(self.floor * self.gamma)._curvature(t) / self.floor
+
+
+@dataclass(frozen=True)
+class _ExponentialFirstOrder(Loss):
+    """ρ(t) = s² (1 − (1 + t/s) exp(−t/s))."""
+
+    gamma: float
+    convex = False
+
+    def _value(self, t: Any) -> Any:
+        s = math.sqrt(2) * self.gamma
+        z = t / s
+        # The closed form cancels near 0, where its series takes over.
+        series = z**2 * (1 / 2 - z * (1 / 3 - z * (1 / 8 - z * (1 / 30 - z * (1 / 144 - z / 840)))))
+        return s**2 * np.where(z <= 0.02, series, -np.expm1(-z) - z * self._weight(t))
+
+    def _weight(self, t: Any) -> Any:
+        return np.exp(-t / (math.sqrt(2) * self.gamma))
+
+    def _curvature(self, t: Any) -> Any:
+        return (1 - t / (math.sqrt(2) * self.gamma)) * self._weight(t)
