@@ -1,0 +1,1 @@
+"""One compiled pass over the pair graph, in tiles, on threads."""

@@ -1,0 +1,142 @@
+"""The compiled loops of `flows.Flows`. Arrays are flat, with a rim of NaN and planes of ``size``."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .lanes import filled, if_present, load, maximum, minimum, over_root, store
+
+
+def build_relax(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
+    def relax(
+        u: Any, flows: Any, shifts: Any, limits: Any, steps: Any, start: int, stop: int, rounds: int
+    ) -> None:
+        """Let each pair in turn even out its two pixels, as far as its limit allows."""
+        size = u.size // channels
+        for _ in range(rounds):
+            for offset in range(shifts.size):
+                shift, flow = shifts[offset], flows[offset]
+                limit = filled(u, limits[offset], lanes)
+                # Pairs in one vector that share a pixel take turns.
+                for turn in range(2 if shift < lanes else 1):
+                    step = load(steps[offset, turn], 0, lanes)
+                    for i in range(start, stop, lanes):
+                        shrink = filled(u, 1, lanes)
+                        if channels > 1:
+                            length = filled(u, 0, lanes)
+                            for at in range(i, u.size, size):
+                                apart = load(u, at, lanes) - load(u, at + shift, lanes)
+                                wanted = load(flow, at, lanes) + step * apart
+                                length = length + wanted * wanted
+                            shrink = minimum(over_root(limit, length), shrink)
+                        for channel in range(channels):
+                            at = channel * size + i
+                            here, old = load(u, at, lanes), load(flow, at, lanes)
+                            apart = here - load(u, at + shift, lanes)
+                            new = shrink * (old + step * if_present(apart, apart))
+                            if channels == 1:
+                                new = minimum(maximum(new, filled(u, 0, lanes) - limit), limit)
+                            store(flow, at, new)
+                            store(u, at, here - (new - old))
+                            store(u, at + shift, load(u, at + shift, lanes) + (new - old))
+
+    return relax
+
+
+def build_measure(dtype: str, lanes: int, channels: int) -> Callable[..., Any]:
+    def measure(
+        candidate: Any, x: Any, u: Any, flows: Any, shifts: Any, limits: Any, centre: Any,
+        start: int, stop: int,
+    ) -> Any:  # fmt: skip
+        """Return ‖candidate − x‖², its variation, and the two parts of its duality gap.
+
+        On the way, set u afresh from the flows, which clears the rounding that it has gathered.
+        """
+        size, zero = u.size // channels, filled(x, 0, lanes)
+        totals, spill = np.zeros((4, lanes)), np.empty(lanes, x.dtype)
+        for i in range(start, stop, lanes):
+            moved = variation = astray = slack = zero
+            for channel in range(channels):
+                at, inflow = channel * size + i, zero
+                for offset in range(shifts.size):
+                    flow = flows[offset]
+                    inflow = inflow + (
+                        load(flow, at - shifts[offset], lanes) - load(flow, at, lanes)
+                    )
+                given = load(x, at, lanes)
+                change = load(candidate, at, lanes) - given
+                moved = moved + if_present(change * change, change)
+                astray = astray + if_present((change - inflow) * (change - inflow), change)
+                store(u, at, (given - filled(x, centre[channel], lanes)) + inflow)
+            for offset in range(shifts.size):
+                square = used = zero
+                for channel in range(channels):
+                    at = channel * size + i
+                    apart = load(candidate, at, lanes) - load(candidate, at + shifts[offset], lanes)
+                    square, used = (
+                        square + apart * apart,
+                        used + apart * load(flows[offset], at, lanes),
+                    )
+                length = (
+                    maximum(apart, zero - apart) if channels == 1 else over_root(square, square)
+                )
+                price = filled(x, limits[offset], lanes) * length
+                variation = variation + if_present(price, price)
+                slack = slack + maximum(price - used, zero)
+            for index, total in enumerate((moved, variation, astray, slack)):
+                store(spill, 0, total)
+                for lane in range(lanes):
+                    totals[index, lane] += spill[lane]
+        return totals
+
+    return measure
+
+
+def build_join(dtype: str, channels: int, index_type: str) -> Callable[..., None]:
+    def join(
+        parents: Any, x: Any, flows: Any, shifts: Any, limits: Any, start: int, stop: int,
+        inside: bool,
+    ) -> None:  # fmt: skip
+        """Unite the pairs below their limit: those inside start:stop, or those that leave it."""
+        size = x.size // channels
+        for offset in range(shifts.size):
+            shift, flow = shifts[offset], flows[offset]
+            below = (limits[offset] * (1 - 8 * np.finfo(x.dtype).eps)) ** 2
+            edge = max(stop - shift, start)
+            for i in range(start if inside else edge, edge if inside else stop):
+                a, b = np.uintp(parents[np.uintp(i)]), np.uintp(parents[np.uintp(i + shift)])
+                # Absent pixels give NaN, and so stay alone.
+                length = (x[np.uintp(i)] - x[np.uintp(i + shift)]) * x.dtype.type(0)
+                for channel in range(channels):
+                    length += flow[np.uintp(channel * size + i)] ** 2
+                if (length < below) & (a != b):
+                    # Rem's algorithm: climb on the side with the higher parent, splicing it over.
+                    low, high = np.uintp(i), np.uintp(i + shift)
+                    while a != b:
+                        if a > b:
+                            low, high, a, b = high, low, b, a
+                        parents[high] = a
+                        if high == b:
+                            break
+                        high, b = b, np.uintp(parents[b])
+
+    return join
+
+
+def build_flatten(dtype: str, channels: int, index_type: str) -> Callable[..., None]:
+    def flatten(candidate: Any, u: Any, parents: Any, centre: Any, sums: Any, counts: Any) -> None:
+        """Give each region its mean. A parent precedes its children, so one pass finds the roots."""
+        size = parents.size
+        for channel in range(channels):
+            values, means = u[channel * size :], candidate[channel * size :]
+            for i in range(size):
+                root = np.uintp(parents[np.uintp(parents[i])])
+                parents[i], sums[i], counts[i] = root, 0, 0
+                sums[root] += values[i]
+                counts[root] += 1
+            for i in range(size):
+                root = np.uintp(parents[i])
+                means[i] = sums[root] / counts[root] + centre[channel]
+
+    return flatten

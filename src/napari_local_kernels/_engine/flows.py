@@ -1,0 +1,119 @@
+"""Total variation's dual: a flow between the pixels of each pair, up to a limit.
+
+The image u is x plus what flows in. The flows that leave u shortest give the minimiser, in which
+every pair below its limit is level.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiler import compiled
+from .flow_loops import build_flatten, build_join, build_measure, build_relax
+from .graph import Array
+from .memory import aligned_zeros
+from .team import Team
+from .vector_ir import lane_count
+
+# A band's flows stay in the second-level cache for several rounds.
+_BAND_BYTES = 2**19
+
+
+class Verdict(NamedTuple):
+    objective: float
+    moved: float  #: ‖candidate − x‖
+    error: float  #: a bound on the candidate's distance from the minimiser
+
+
+class Flows:
+    def __init__(self, image: Array, offsets: Array, limits: Array, team: Team) -> None:
+        """``image`` is float with channels first, and ``limits`` bound the flows' norms."""
+        self._team, self._channels, dtype = team, len(image), image.dtype
+        self._lanes = lanes = lane_count(dtype)
+        # One rim serves both sides, because the end of a row touches the start of the next.
+        padded = np.array(image.shape[1:]) + np.abs(offsets).max(axis=0) * (
+            np.arange(image.ndim - 1) > 0
+        )
+        self._shifts = offsets @ np.cumprod([1, *padded[:0:-1]], dtype=np.intp)[::-1]
+        self._limits = limits.astype(dtype)
+        self._padded, self._shape = tuple(padded.tolist()), image.shape[1:]
+
+        def whole_vectors(count: int) -> int:
+            return -(-count // lanes) * lanes
+
+        self._margin = margin = whole_vectors(int(self._shifts.max()))
+        stop = margin + whole_vectors(math.prod(self._padded))
+        self._size = stop + margin
+        # Bands two apart never touch, so every other one can be worked on at once.
+        band = _BAND_BYTES // (dtype.itemsize * self._channels * (len(offsets) + 1))
+        band = whole_vectors(max(band, 2 * margin))
+        self._bands = [(at, min(at + band, stop)) for at in range(margin, stop, band)]
+
+        self._x, self._u, self._candidate = (
+            aligned_zeros(self._channels * self._size, dtype) for _ in range(3)
+        )
+        self._flows = aligned_zeros(len(offsets) * self._x.size, dtype).reshape(len(offsets), -1)
+        self._x.fill(np.nan)
+        self._present = np.isfinite(image).all(axis=0)
+        np.copyto(self._shaped(self._x), image, where=self._present)
+        # Small steps are lost on large values, so u is kept near 0.
+        some = image.reshape(len(image), -1)[:, :: self._present.size // 4096 + 1]
+        some = some[:, np.isfinite(some).all(axis=0)]
+        self._centre = np.median(some, axis=1) if some.size else np.zeros(len(image), dtype)
+        np.subtract(*(a.reshape(len(image), -1) for a in (self._x, self._centre, self._u)))
+        self._candidate[:] = self._x
+
+    def relax(self, rounds: int, overshoot: float) -> None:
+        """Visit each pair ``rounds`` times, going ``overshoot`` times as far as would level it."""
+        turns = np.arange(self._lanes) // self._shifts[:, None] % 2
+        steps = (overshoot / 2 * np.stack([1 - turns, turns], axis=1)).astype(self._u.dtype)
+        for bands in (self._bands[::2], self._bands[1::2]):
+            self._on_bands(
+                build_relax,
+                bands,
+                (self._u, self._flows, self._shifts, self._limits, steps),
+                rounds,
+            )
+
+    def take_current(self) -> None:
+        """Make u the candidate."""
+        np.add(*(a.reshape(self._channels, -1) for a in (self._u, self._centre, self._candidate)))
+
+    def take_levelled(self) -> None:
+        """Make the candidate u with each region of pairs below their limit at its mean."""
+        index_type = np.dtype(np.uint32 if self._size < 2**32 else np.uint64)
+        parents = np.arange(self._size, dtype=index_type)
+        variant = (self._u.dtype.name, self._channels, index_type.name)
+        arrays = (parents, self._x, self._flows, self._shifts, self._limits)
+        join = compiled(build_join, variant, (*arrays, 0, 0, True))
+        self._team.map(lambda band: join(*arrays, *band, True), self._bands)
+        for band in self._bands:
+            join(*arrays, *band, False)
+            self._team.report()
+        room = (np.empty(self._size), np.empty_like(parents))
+        arguments = (self._candidate, self._u, parents, self._centre, *room)
+        compiled(build_flatten, variant, arguments)(*arguments)
+
+    def judge(self) -> Verdict:
+        """The objective is 1-strongly convex, so twice the duality gap bounds the squared error."""
+        arrays = (
+            self._candidate, self._x, self._u, self._flows, self._shifts, self._limits, self._centre,
+        )  # fmt: skip
+        parts = self._on_bands(build_measure, self._bands, arrays)
+        moved, variation, astray, slack = np.sum(parts, axis=(0, 2)).tolist()
+        return Verdict(moved / 2 + variation, math.sqrt(moved), math.sqrt(astray + 2 * slack))
+
+    def write_candidate(self, out: Array) -> None:
+        np.copyto(out, self._shaped(self._candidate), where=self._present)
+
+    def _on_bands(
+        self, build: Any, bands: list[tuple[int, int]], arrays: tuple[Array, ...], *numbers: int
+    ) -> list[Any]:
+        variant = (self._u.dtype.name, self._lanes, self._channels)
+        loop = compiled(build, variant, (*arrays, 0, 0, *numbers))
+        return self._team.map(lambda band: loop(*arrays, *band, *numbers), bands)
+
+    def _shaped(self, flat: Array) -> Array:
+        body = flat.reshape(self._channels, -1)[:, self._margin :][:, : math.prod(self._padded)]
+        return body.reshape(-1, *self._padded)[:, *map(slice, self._shape)]

@@ -1,0 +1,109 @@
+"""Turn a NumPy formula into a recipe that the compiler can follow, by calling it on a symbol.
+
+A formula may use ``+ - * /``, ``** 2``, ``<=``, and these functions: ``np.sqrt``, ``np.minimum``,
+``np.maximum``, ``np.where``, ``np.exp``, ``np.expm1``, ``np.log1p``, ``np.arctan`` and
+``scipy.special.erf``. Its numbers become run-time parameters, so a new gamma compiles nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
+
+from .._model.curves import Formula
+from .._model.table import Table
+
+_AS_THEY_ARE = {
+    "add", "subtract", "divide", "multiply", "sqrt", "minimum", "maximum", "less_equal",
+    "log1p", "arctan", "erf",
+}  # fmt: skip
+
+
+class Symbol(NDArrayOperatorsMixin):
+    """An operation on symbols and numbers. Factors are folded as they come, to save multiplies."""
+
+    def __init__(self, operation: str, *operands: Any) -> None:
+        self.operation, self.operands = operation, operands
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Symbol:  # type: ignore[override]
+        name, first, last = ufunc.__name__, operands[0], operands[-1]
+        if name == "negative":
+            return self._times(-1)
+        if name == "square" or (name == "power" and isinstance(last, int) and last == 2):
+            return self._squared()
+        if name == "multiply" and not (isinstance(first, Symbol) and isinstance(last, Symbol)):
+            return self._times(last if first is self else first)
+        if name == "divide" and not isinstance(last, Symbol):
+            return self._times(1 / last)
+        if name in ("exp", "expm1"):
+            return Symbol(name.replace("exp", "exp2"), self._times(1 / math.log(2)))
+        if name in _AS_THEY_ARE:
+            return Symbol(name, *operands)
+        raise TypeError(f"the engine cannot compile {name}; wrap the formula in a Custom curve")
+
+    def __array_function__(self, function: Any, _: Any, operands: Any, __: Any) -> Any:
+        return Symbol("where", *operands) if function is np.where else NotImplemented
+
+    def __bool__(self) -> bool:
+        raise TypeError("a compiled formula cannot branch on t; use np.where")
+
+    def look_up(self, table: Table) -> Symbol:
+        return Symbol("look_up", self, table)
+
+    def _times(self, factor: float) -> Symbol:
+        if self.operation == "multiply" and not isinstance(self.operands[1], Symbol):
+            return Symbol("multiply", self.operands[0], self.operands[1] * factor)
+        return Symbol("multiply", self, factor)
+
+    def _squared(self) -> Symbol:
+        inner = self.operands[0]
+        if self.operation == "sqrt":
+            return inner  # type: ignore[no-any-return]
+        if self.operation == "multiply" and not isinstance(self.operands[1], Symbol):
+            return inner._squared()._times(self.operands[1] ** 2)  # type: ignore[no-any-return]
+        base = inner if self.operation == "absolute" else self
+        return Symbol("multiply", base, base)
+
+
+class Traced(NamedTuple):
+    """Formulas as text for the compiler, and the numbers that the compiled code reads."""
+
+    recipes: tuple[str, ...]
+    parameters: tuple[np.floating[Any], ...]
+    tables: NDArray[np.floating[Any]]
+
+
+def trace(formulas: Sequence[Formula], dtype: np.dtype[Any], *, from_square: bool) -> Traced:
+    """Trace functions of t, whose input is either t² or a signed difference.
+
+    A recipe is a list of steps ``(operation, *indices of earlier steps)``; its last is the result.
+    """
+    parameters: list[float] = []
+    tables: list[Table] = []
+
+    def add(value: Any, steps: list[tuple[Any, ...]], seen: dict[int, int]) -> int:
+        if isinstance(value, Table):
+            tables.append(value)
+            steps.append(("table", len(tables) - 1))
+        elif not isinstance(value, Symbol):
+            parameters.append(value)
+            steps.append(("parameter", len(parameters) - 1))
+        elif id(value) in seen:
+            return seen[id(value)]
+        else:
+            steps.append((value.operation, *[add(item, steps, seen) for item in value.operands]))
+            seen[id(value)] = len(steps) - 1
+        return len(steps) - 1
+
+    recipes = []
+    for formula in formulas:
+        steps: list[tuple[Any, ...]] = []
+        add(formula(Symbol("sqrt" if from_square else "absolute", Symbol("input"))), steps, {})
+        recipes.append(repr(steps))
+    cells = np.concatenate([table.cells for table in tables] or [np.zeros((1, 2))], dtype=dtype)
+    return Traced(tuple(recipes), tuple(np.array(parameters or [0], dtype)), cells.ravel())

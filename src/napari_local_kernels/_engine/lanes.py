@@ -1,0 +1,159 @@
+"""A numba type for several neighbouring pixels at once, so that loops are vectors by design.
+
+LLVM's own vectoriser gives up without a word, for instance where a loop reads and writes one
+array at two offsets, as the pair loop does. It splits or joins these vectors to suit the processor.
+"""
+
+import ast
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .._model.table import NODES
+from . import elementary
+from .vector_ir import Vector, broadcast
+
+
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Lanes({dtype}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: Lanes) -> Any:
+    view = context.make_array(kind)(context, builder, array)
+    if config.BOUNDSCHECK:
+        for edge in (index, builder.add(index, index.type(lanes.count - 1))):
+            cgutils.do_boundscheck(context, builder, edge, view.nitems)
+    pointer = builder.gep(view.data, [index])
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """``array[index : index + count]``."""
+    lanes = Lanes(array.dtype, count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, values[0], values[1], lanes), align=1)
+
+    return lanes(array, types.intp, count), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array[index : index + count] = lanes``."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], lanes)
+        builder.store(values[2], address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes), emit
+
+
+@intrinsic(prefer_literal=True)
+def filled(_: Any, array: Any, value: Any, count: Any) -> Any:
+    """``count`` lanes of the array's type, all holding ``value``."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return broadcast(builder, values[1], count.literal_value)
+
+    return Lanes(array.dtype, count.literal_value)(array, array.dtype, count), emit
+
+
+def _lanewise(operation: Callable[[Vector, Vector], Vector]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            return operation(Vector(builder, values[0]), Vector(builder, values[1])).value
+
+        return left(left, right), emit
+
+    return apply
+
+
+#: ``if_present(value, probe)`` is the value, or 0 where the probe is NaN.
+if_present = _lanewise(lambda value, probe: value.where(probe.compare("==", probe), 0))
+maximum = _lanewise(Vector.maximum)
+minimum = _lanewise(Vector.minimum)
+#: ``over_root(a, b)`` is a/√b.
+over_root = _lanewise(lambda value, square: value / square.call("sqrt"))
+
+
+@intrinsic
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """``left * right + addend``, fused even where the product is used twice."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        first, *others = (Vector(builder, value) for value in values)
+        return first.call("fmuladd", *others).value
+
+    return left(left, right, addend), emit
+
+
+def _define_operator(operation: Any) -> None:
+    @type_callable(operation)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: left if isinstance(left, Lanes) and left == right else None
+
+    @lower_builtin(operation, Lanes, Lanes)
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return operation(Vector(builder, values[0]), Vector(builder, values[1])).value
+
+
+for _operation in (operator.add, operator.sub, operator.mul, operator.truediv):
+    _define_operator(_operation)
+
+_STEPS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "minimum": Vector.minimum,
+    "maximum": Vector.maximum,
+    "less_equal": lambda left, right: left.compare("<=", right),
+    "where": lambda mask, chosen, otherwise: chosen.where(mask, otherwise),
+    "absolute": lambda x: x.call("fabs"),
+    "sqrt": lambda x: x.call("sqrt"),
+    "exp2": elementary.exp2,
+    "exp2m1": elementary.exp2m1,
+    "log1p": elementary.log1p,
+    "arctan": elementary.arctan,
+    "erf": elementary.erf,
+    "look_up": elementary.look_up,
+}
+
+
+@intrinsic(prefer_literal=True)
+def evaluate(_: Any, recipe: Any, lanes: Any, parameters: Any, tables: Any) -> Any:
+    """Follow a recipe from `formula.trace`, in line."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        results: list[Any] = []
+        for operation, *operands in ast.literal_eval(recipe.literal_value):
+            if operation == "input":
+                results.append(Vector(builder, values[1]))
+            elif operation == "parameter":
+                scalar = builder.extract_value(values[2], operands[0])
+                results.append(Vector(builder, broadcast(builder, scalar, lanes.count)))
+            elif operation == "table":
+                first = context.make_array(tables)(context, builder, values[3]).data
+                results.append(builder.gep(first, [cgutils.intp_t(2 * NODES.size * operands[0])]))
+            else:
+                results.append(_STEPS[operation](*(results[index] for index in operands)))
+        return results[-1].value
+
+    return lanes(recipe, lanes, parameters, tables), emit

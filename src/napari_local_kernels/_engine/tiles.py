@@ -1,0 +1,53 @@
+"""Cut an array into tiles, each with a rim of the pixels that reach it."""
+
+import itertools
+import math
+
+Region = tuple[slice, ...]
+
+
+def tile_shape(
+    shape: tuple[int, ...], rim: tuple[int, ...], wanted: int, most: int
+) -> tuple[int, ...]:
+    """Return even tiles of about ``wanted`` pixels with their rim.
+
+    Tiles grow towards ``most`` pixels where the rim would otherwise be most of the work.
+    """
+    tile = list(shape)
+
+    def halving_cost(axis: int) -> float:
+        # Short rows are slow to copy, which counts as a rim of its own.
+        return (rim[axis] + (4 if axis == len(shape) - 1 else 0)) / tile[axis]
+
+    while (padded := math.prod(n + 2 * r for n, r in zip(tile, rim, strict=True))) > wanted:
+        axis = min((a for a, n in enumerate(tile) if n > 1), key=halving_cost, default=None)
+        if axis is None or (tile[axis] < 24 * rim[axis] and padded <= most):
+            break
+        tile[axis] = (tile[axis] + 1) // 2
+    return tuple(tile)
+
+
+def regions(shape: tuple[int, ...], tile: tuple[int, ...]) -> list[Region]:
+    cuts = (
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length, side in zip(shape, tile, strict=True)
+    )
+    return list(itertools.product(*cuts))
+
+
+def pieces(shape: tuple[int, ...], most: int) -> list[Region]:
+    """Cut an array into parts of at most so many pixels, with long rows."""
+    return regions(shape, tile_shape(shape, (0,) * len(shape), most, most))
+
+
+def with_rim(region: Region, rim: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Region, Region]:
+    """Return the region grown by the rim within the array, and where the original lies in that."""
+    outer = tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, length))
+        for part, margin, length in zip(region, rim, shape, strict=True)
+    )
+    inner = tuple(
+        slice(part.start - grown.start, part.stop - grown.start)
+        for part, grown in zip(region, outer, strict=True)
+    )
+    return outer, inner
