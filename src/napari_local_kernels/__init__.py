@@ -1,0 +1,55 @@
+"""Denoising with one-shot local kernels, and with the global MAP problems that they approximate."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import kernels, losses
+from ._api.results import Comparison, MapResult
+from ._api.settings import Settings
+from ._model.stabiliser import Stabiliser
+
+if TYPE_CHECKING:
+    from . import theory
+    from ._api.functions import (
+        bilateral,
+        compare,
+        error_bound,
+        local_filter,
+        map_denoise,
+        nonlocal_means,
+    )
+    from ._auto.functions import denoise, tune
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "MapResult",
+    "Settings",
+    "Stabiliser",
+    "bilateral",
+    "compare",
+    "denoise",
+    "error_bound",
+    "kernels",
+    "local_filter",
+    "losses",
+    "map_denoise",
+    "nonlocal_means",
+    "theory",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import numba and scipy on first use, so that the plugin adds nothing to napari's launch."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "theory":
+        return importlib.import_module(".theory", __name__)
+    home = "._auto.functions" if name in ("denoise", "tune") else "._api.functions"
+    return getattr(importlib.import_module(home, __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

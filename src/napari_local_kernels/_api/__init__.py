@@ -1,0 +1,1 @@
+"""The public functions: arguments, axes, dtypes and lazy arrays."""

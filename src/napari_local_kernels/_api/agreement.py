@@ -1,0 +1,89 @@
+"""Run both methods on one image, and measure how well they agree."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from .._engine import tiles
+from .._engine.memory import require_memory
+from .._engine.team import Team
+from . import running
+from .images import is_lazy
+from .plan import Plan
+from .results import Comparison
+from .settings import Settings
+
+_PIECE = 2**18
+
+
+def compare_methods(
+    image: Any, settings: Settings, team: Team, peak: float | None = None
+) -> Comparison:
+    local_settings = settings.replace(method="local")
+    plan = Plan.of(image, settings.replace(method="map"))
+    if not is_lazy(image):
+        plan.require_memory(plan.shape)
+        require_memory(3 * plan.dtype.itemsize * image.size, "the comparison", "compare on a crop")
+    start = time.perf_counter()
+    with team.part(0, 0.1):
+        local = running.run(image, local_settings, team)
+    middle = time.perf_counter()
+    with team.part(0.1, 0.9):
+        solution = running.solve(image, settings, team)
+    seconds = (math.nan,) * 2 if is_lazy(image) else (middle - start, time.perf_counter() - middle)
+    with team.part(0.9, 1):
+        bound = running.bound(image, local, settings, team) if running.has_bound(settings) else None
+    given, filtered, solved = map(plan.colours, (image, local, solution.image))
+    peak = value_range(given) if peak is None else peak
+    return Comparison(
+        local, solution.image, subtract(local, solution.image),
+        psnr(filtered, solved, peak), psnr(given, solved, peak), peak, bound, solution, *seconds,
+    )  # fmt: skip
+
+
+def subtract(first: Any, second: Any) -> Any:
+    """The signed difference from a result, which is NaN at absent pixels."""
+    if is_lazy(second):
+        import dask.array as da
+
+        return da.core.elemwise(subtract, first, second, dtype=second.dtype)
+    with np.errstate(invalid="ignore"):
+        return np.subtract(first, second, dtype=second.dtype)
+
+
+def value_range(image: Any) -> Any:
+    """The distance between the lowest and the highest finite value."""
+    if is_lazy(image):
+        finite = np.where(np.isfinite(image), image.astype(np.float64), np.nan)
+        return np.nanmax(finite) - np.nanmin(finite)
+    finite_pieces = (image[at][np.isfinite(image[at])] for at in _pieces(image))
+    ends = [
+        float(end) for piece in finite_pieces if piece.size for end in (piece.min(), piece.max())
+    ]
+    return max(ends, default=0.0) - min(ends, default=0.0)
+
+
+def psnr(first: Any, second: Any, peak: Any) -> Any:
+    """In dB, over the values that are finite in both; infinite for equal images."""
+    if is_lazy(first) or is_lazy(second):
+        import dask.array as da
+
+        error = da.nanmean(subtract(first, da.asarray(second).astype(np.float64)) ** 2)
+        return da.core.elemwise(_decibels, error, peak, dtype=np.float64)
+    total, count = 0.0, 0
+    for at in _pieces(first):
+        apart = subtract(first[at], second[at].astype(np.float64))
+        apart = apart[np.isfinite(apart)]
+        total, count = total + float(np.square(apart).sum()), count + apart.size
+    return float(_decibels(total / count if count else math.nan, peak))
+
+
+def _decibels(error: Any, peak: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(error == 0, np.inf, 20 * np.log10(peak) - 10 * np.log10(error))
+
+
+def _pieces(image: Any) -> list[tiles.Region]:
+    return tiles.pieces(image.shape, _PIECE)

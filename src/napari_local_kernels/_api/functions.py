@@ -1,0 +1,275 @@
+"""The public functions that are told what to do. `Settings` describes their options."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .. import kernels
+from .._engine.team import Progress
+from .._model import checks
+from .._model.curves import Kernel, Loss, as_kernel, as_loss
+from .._model.neighbourhood import MAX_WINDOW_SIDE
+from . import running
+from .agreement import compare_methods
+from .images import accept
+from .plan import Plan
+from .results import Comparison, MapResult
+from .settings import Settings, as_curve
+
+CurveLike = Kernel | Loss | Callable[[Any], Any]
+Sides = int | Sequence[int]
+
+
+def local_filter(
+    image: Any,
+    kernel: CurveLike,
+    *,
+    sigma: float = 1.0,
+    window: Sides = 11,
+    patch: Sides = 1,
+    spatial_sigma: float | None = None,
+    form: str = "normalized",
+    alpha: float | str = 1.0,
+    iterations: int = 1,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Denoise in one pass, with weights that a kernel gives to each pair of nearby pixels.
+
+    Parameters
+    ----------
+    image : array
+        Real numbers in any units. NaN and infinite pixels are left as they are. A dask or zarr
+        array gives a lazy result.
+    kernel : Kernel, Loss or function of t
+        A loss stands for its first-order kernel.
+    sigma, window, patch, spatial_sigma, form, alpha, iterations, channel_axis, axes, spacing
+        See `Settings`.
+    threads : int, optional
+        By default, one for each core.
+    progress : callable, optional
+        Is called with the share that is done, from 0 to 1. To cancel, let it raise an exception.
+
+    Returns
+    -------
+    array
+        In the image's units: float32 where that holds the input's values, and otherwise float64.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import kernels, local_filter
+    >>> local_filter([0, 3, 0, 90, 90], kernels.Boxcar(gamma=10), window=3)
+    array([ 1. ,  1.5,  1. , 90. , 90. ])
+    """
+    settings = _settings(
+        as_kernel(as_curve("kernel", kernel)), sigma=sigma, window=window, patch=patch,
+        spatial_sigma=spatial_sigma, form=form, alpha=alpha, iterations=iterations,
+        channel_axis=channel_axis, axes=axes, spacing=spacing,
+    )  # fmt: skip
+    with running.team_for(threads, progress) as team:
+        return running.run(accept(image), settings, team)
+
+
+def map_denoise(
+    image: Any,
+    loss: CurveLike,
+    *,
+    sigma: float = 1.0,
+    window: Sides = 11,
+    patch: Sides = 1,
+    spatial_sigma: float | None = None,
+    tol: float = 1e-3,
+    max_iterations: int = 1000,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> MapResult:
+    """Minimise ½‖u − image‖² + σ²φ(u), where φ adds up a loss over the pairs of nearby pixels.
+
+    A kernel given for ``loss`` stands for its first-order loss. The options are those of
+    `local_filter` and `Settings`.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import losses, map_denoise
+    >>> found = map_denoise([0, 0, 9, 9], losses.TotalVariation(gamma=4), window=3)
+    >>> found.image, found.converged
+    (array([1., 1., 8., 8.]), True)
+    """
+    settings = _settings(
+        as_loss(as_curve("loss", loss)), method="map", sigma=sigma, window=window, patch=patch,
+        spatial_sigma=spatial_sigma, tol=tol, max_iterations=max_iterations,
+        channel_axis=channel_axis, axes=axes, spacing=spacing,
+    )  # fmt: skip
+    with running.team_for(threads, progress) as team:
+        return running.solve(accept(image), settings, team)
+
+
+def compare(
+    image: Any,
+    loss: CurveLike | Settings,
+    *,
+    order: int = 1,
+    sigma: float = 1.0,
+    window: Sides = 11,
+    patch: Sides = 1,
+    spatial_sigma: float | None = None,
+    form: str = "division-free",
+    alpha: float | str = 1.0,
+    iterations: int = 1,
+    tol: float = 1e-3,
+    max_iterations: int = 1000,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    peak: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run the MAP solver with a loss, and the local filter with its kernel of the given order.
+
+    `Settings` may stand for the loss and all of their options. ``peak`` is that of the PSNR; by
+    default, the distance between the image's lowest and highest value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_local_kernels import compare, losses
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> both = compare(noisy, losses.Huber(gamma=5))
+    >>> both.psnr > both.psnr_input + 10
+    True
+    """
+    options = {
+        "order": order, "sigma": sigma, "window": window, "patch": patch,
+        "spatial_sigma": spatial_sigma, "form": form, "alpha": alpha, "iterations": iterations,
+        "tol": tol, "max_iterations": max_iterations, "channel_axis": channel_axis, "axes": axes,
+        "spacing": spacing,
+    }  # fmt: skip
+    if not isinstance(loss, Settings):
+        settings = _settings(as_loss(as_curve("loss", loss)), **options)
+    elif _settings(kernels.Constant(), **options) == _settings(
+        kernels.Constant(), form="division-free"
+    ):
+        settings = loss
+    else:
+        raise TypeError("give either Settings or options; Settings.replace changes an option")
+    peak = None if peak is None else checks.positive("peak", peak)
+    with running.team_for(threads, progress) as team:
+        return compare_methods(accept(image), settings, team, peak)
+
+
+def error_bound(
+    image: Any,
+    result: Any,
+    loss: CurveLike,
+    *,
+    sigma: float = 1.0,
+    window: Sides = 11,
+    patch: Sides = 1,
+    spatial_sigma: float | None = None,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Bound the distance of any result from the MAP solution for an image, without solving.
+
+    The bound is a root mean square in the image's units, and costs one pass. It holds for convex
+    smooth losses. The options are those of `map_denoise`.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import error_bound, losses
+    >>> error_bound([0, 8], [2, 6], losses.Quadratic(), window=3)
+    0.0
+    """
+    settings = _settings(
+        as_loss(as_curve("loss", loss)), method="map", sigma=sigma, window=window, patch=patch,
+        spatial_sigma=spatial_sigma, channel_axis=channel_axis, axes=axes, spacing=spacing,
+    )  # fmt: skip
+    if not running.has_bound(settings):
+        raise ValueError(
+            f"loss must be convex and smooth, such as losses.Huber, got {settings.loss!r}"
+        )
+    image, result = accept(image), accept(result, "result")
+    if result.shape != image.shape:
+        raise ValueError(f"result must have the image's shape {image.shape}, got {result.shape}")
+    with running.team_for(threads, progress) as team:
+        return running.bound(image, result, settings, team)
+
+
+def bilateral(
+    image: Any,
+    *,
+    gamma: float = 30.0,
+    spatial_sigma: float = 2.0,
+    window: Sides | None = None,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Apply the textbook bilateral filter: a Gaussian of width γ in value times one in space.
+
+    The window reaches three ``spatial_sigma`` by default. The options are those of `local_filter`.
+    """
+    spatial_sigma = checks.positive("spatial_sigma", spatial_sigma)
+    if window is None:
+        window = 2 * math.ceil(3 * spatial_sigma) + 1
+        if window > MAX_WINDOW_SIDE:
+            raise ValueError(
+                f"spatial_sigma={spatial_sigma:g} needs a window of {window}, and the limit is "
+                f"{MAX_WINDOW_SIDE}; lower it, or give a window"
+            )
+    settings = _settings(
+        kernels.Gaussian(gamma), window=window, spatial_sigma=spatial_sigma,
+        channel_axis=channel_axis, axes=axes, spacing=spacing,
+    )  # fmt: skip
+    return _textbook_average(image, settings, threads, progress)
+
+
+def nonlocal_means(
+    image: Any,
+    *,
+    gamma: float = 10.0,
+    window: Sides = 11,
+    patch: Sides = 5,
+    noise: float = 0.0,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """Average the pixels of a window by how alike their patches are, with a Gaussian of width γ.
+
+    Given the ``noise``'s standard deviation, patches that differ by no more count as equal. The
+    other options are those of `local_filter`.
+    """
+    settings = _settings(
+        kernels.Gaussian(gamma), window=window, patch=patch, noise=noise,
+        channel_axis=channel_axis, axes=axes, spacing=spacing,
+    )  # fmt: skip
+    return _textbook_average(image, settings, threads, progress)
+
+
+def _textbook_average(
+    image: Any, settings: Settings, threads: int | None, progress: Progress | None
+) -> Any:
+    image = accept(image)
+    settings = settings.replace(sigma=Plan.of(image, settings).near.textbook_sigma)
+    with running.team_for(threads, progress) as team:
+        return running.run(image, settings, team)
+
+
+def _settings(curve: Kernel | Loss, **options: Any) -> Settings:
+    """Callers may pass any sequence where `Settings` keeps a tuple."""
+    return Settings(curve, **options)

@@ -1,0 +1,189 @@
+"""Follow a plan on a dask array, chunk by chunk with overlaps.
+
+Each task takes one thread, because dask already runs a task on every core.
+"""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.array.overlap import ensure_minimum_chunksize, overlap_internal
+from dask.graph_manipulation import clone
+
+from .._engine import tiles
+from .._engine.graph import Array
+from .._engine.team import Team
+from .._engine.tiles import Region
+from .._methods.bound import residual_squares
+from .._methods.local import alpha_from
+from .._methods.outcome import Outcome
+from .blocks import as_filtered, denoise_block
+from .plan import Plan
+from .results import MapResult, unconverged_message
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Chunks that are at least as long as the halo, with all channels in each."""
+
+    plan: Plan
+    chunks: tuple[tuple[int, ...], ...]
+    halo: tuple[int, ...]
+
+    @classmethod
+    def of(cls, image: da.Array, plan: Plan, halo: tuple[int, ...]) -> "_Grid":
+        # The solver's halo is wide, and would be most of the work in small chunks.
+        least = 2 if plan.settings.method == "map" else 1
+        chunks = [
+            (length,)
+            if axis == plan.channel_axis or least * width >= length
+            else ensure_minimum_chunksize(max(least * width, 1), image.chunks[axis])
+            for axis, (length, width) in enumerate(zip(plan.shape, halo, strict=True))
+        ]
+        halo = tuple(w if len(sides) > 1 else 0 for w, sides in zip(halo, chunks, strict=True))
+        largest = zip(chunks, halo, plan.shape, strict=True)
+        plan.require_memory(tuple(min(max(sides) + 2 * w, n) for sides, w, n in largest))
+        return cls(plan, tuple(map(tuple, chunks)), halo)
+
+    def overlapped(self, image: da.Array) -> da.Array:
+        image = image.rechunk(self.chunks)
+        return overlap_internal(image, dict(enumerate(self.halo))) if any(self.halo) else image
+
+    def places(self, index: Index) -> tuple[Region, Region]:
+        """Where a chunk with its halo lies in the image, and where the chunk lies in that."""
+        region = tuple(
+            slice(sum(sides[:i]), sum(sides[: i + 1]))
+            for sides, i in zip(self.chunks, index, strict=True)
+        )
+        return tiles.with_rim(region, self.halo, self.plan.shape)
+
+    def map(
+        self, task: Callable[..., Any], *arrays: da.Array, chunks: Any = None, dtype: Any = None
+    ) -> da.Array:
+        """Call ``task(*blocks, grid=, block_id=)`` for each chunk."""
+        chunks = self.chunks if chunks is None else chunks
+        meta = np.empty((0,) * len(chunks), dtype or self.plan.dtype)
+        mapped: da.Array = da.map_blocks(task, *arrays, grid=self, chunks=chunks, meta=meta)
+        return mapped
+
+    @property
+    def one_each(self) -> tuple[tuple[int, ...], ...]:
+        return tuple((1,) * len(sides) for sides in self.chunks)
+
+
+def denoise_lazily(image: da.Array, plan: Plan) -> da.Array:
+    grid = _Grid.of(image, plan, plan.halo)
+    alphas: list[da.Array] = []
+    for _ in range(plan.settings.iterations if plan.needs_whole_image else 0):
+        alphas.append(_next_alpha(image, grid, alphas))
+    return grid.map(_denoise_chunk, grid.overlapped(image), *alphas)
+
+
+def solve_lazily(image: da.Array, plan: Plan) -> MapResult:
+    grid = _Grid.of(image, plan, plan.halo)
+    solved = grid.map(_solve_chunk, grid.overlapped(image), dtype=object)
+    reports = grid.map(_report_of, solved, chunks=grid.one_each, dtype=_REPORT)
+    return MapResult(
+        grid.map(_image_of, solved),
+        reports["converged"].all(),
+        reports["iterations"].max(),
+        np.empty(0),
+        reports["residual"].max(),
+    )
+
+
+def residual_rms_lazily(image: Any, result: Any, plan: Plan) -> da.Array:
+    image = da.asarray(image)
+    grid = _Grid.of(image, plan, plan.on_image_axes(plan.near.reach, 0))
+    pair = grid.overlapped(image), grid.overlapped(da.asarray(result))
+    sums = grid.map(_residual_chunk, *pair, chunks=grid.one_each, dtype=_FRACTION)
+    rms: da.Array = da.sqrt(sums["above"].sum() / sums["below"].sum())
+    return rms
+
+
+_FRACTION = np.dtype([("above", float), ("below", float)])
+_REPORT = np.dtype([("converged", bool), ("iterations", int), ("residual", float)])
+
+
+def _next_alpha(image: da.Array, grid: _Grid, earlier: list[da.Array]) -> da.Array:
+    """Reduce all chunks to α, which has length 1 along the spatial and channel axes."""
+    plan = grid.plan
+    shared = (*plan.axes, *([] if plan.channel_axis is None else [plan.channel_axis]))
+    chunks = tuple(
+        grid.one_each[axis] if axis in shared else sides for axis, sides in enumerate(grid.chunks)
+    )
+    # A copy of the graph reads the image again. Sharing it would hold every chunk until α is known.
+    source = grid.overlapped(clone(image, seed=len(earlier)))
+    sums = grid.map(_alpha_chunk, source, *earlier, chunks=chunks, dtype=_FRACTION)
+    above, below = (sums[name].sum(shared, keepdims=True) for name in ("above", "below"))
+    alpha: da.Array = da.map_blocks(_alpha_of, above, below, meta=above._meta)
+    return alpha
+
+
+def _alpha_of(above: Array, below: Array) -> Array:
+    return alpha_from(np.stack([above, below]))
+
+
+def _per_image(alphas: tuple[Array, ...], plan: Plan) -> list[Array]:
+    return [alpha.reshape(plan.without_channels(alpha.shape)) for alpha in alphas]
+
+
+def _alpha_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> Array:
+    plan, (outer, inner) = grid.plan, grid.places(block_id)
+    with Team(1) as team:
+        seen = as_filtered(np.asarray(block), plan, outer, team)
+        plan.filter.run(seen, seen, team, _per_image(alphas, plan))
+        sums = plan.filter.alpha_sums(seen, team, _mask(block, inner, plan))
+    return _fraction(sums, plan.on_image_axes(sums.shape[1:], 1))
+
+
+def _residual_chunk(block: Array, result: Array, grid: _Grid, block_id: Index) -> Array:
+    plan, inner = grid.plan, grid.places(block_id)[1]
+    pair = (plan.channels_first(np.asarray(array)) for array in (block, result))
+    with Team(1) as team:
+        sums = residual_squares(*pair, plan.solver, team, _mask(block, inner, plan))  # type: ignore[call-arg]
+    return _fraction(sums, (1,) * block.ndim)
+
+
+def _mask(block: Array, inner: Region, plan: Plan) -> Array:
+    mask = np.zeros(plan.without_channels(block.shape), bool)
+    mask[plan.without_channels(inner)] = True
+    return mask
+
+
+def _fraction(sums: Array, shape: tuple[int, ...]) -> Array:
+    packed = np.empty(shape, _FRACTION)
+    packed["above"], packed["below"] = sums.reshape(2, *shape)
+    return packed
+
+
+def _solve_chunk(
+    block: Array, *alphas: Array, grid: _Grid, block_id: Index
+) -> tuple[Array, Outcome]:
+    plan, (outer, inner) = grid.plan, grid.places(block_id)
+    with Team(1) as team:
+        out, outcome = denoise_block(np.asarray(block), plan, outer, team, _per_image(alphas, plan))
+    # A view would keep the halo in memory.
+    return out[inner].copy() if any(grid.halo) else out, outcome
+
+
+def _denoise_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> Array:
+    out, outcome = _solve_chunk(block, *alphas, grid=grid, block_id=block_id)
+    if not outcome.converged:
+        warnings.warn(unconverged_message(grid.plan.settings), RuntimeWarning, stacklevel=1)
+    return out
+
+
+def _image_of(solved: tuple[Array, Outcome], grid: _Grid) -> Array:
+    return solved[0]
+
+
+def _report_of(solved: tuple[Array, Outcome], grid: _Grid) -> Array:
+    image, outcome = solved
+    report = (outcome.converged, len(outcome.objective) - 1, outcome.residual)
+    return np.array(report, _REPORT).reshape((1,) * image.ndim)

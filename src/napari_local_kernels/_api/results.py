@@ -1,0 +1,77 @@
+"""What the public functions return, where that is more than an array."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class MapResult:
+    """The MAP solution, and how the solver fared.
+
+    For a lazy image, every field is lazy and speaks for the worst chunk, and `objective` is empty.
+
+    Attributes
+    ----------
+    image : array
+        The solution; for a non-convex loss, a stationary point reached from the input.
+    converged : bool
+        Whether `residual` reached ``tol``.
+    iterations : int
+    objective : array
+        ½‖u − x‖² + σ²φ(u) at the start and after each iteration. It never rises.
+    residual : float
+        What ``tol`` bounds. For a convex loss, the distance from the true minimiser is at most
+        this share of ‖u − x‖.
+    """
+
+    image: Any = field(repr=False)
+    converged: bool
+    iterations: int
+    objective: NDArray[np.float64] = field(repr=False)
+    residual: float
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The local filter beside the MAP solver. For a lazy image, arrays and figures are lazy.
+
+    Attributes
+    ----------
+    local, map, difference : array
+        The two results, and ``local - map``.
+    psnr : float
+        Agreement of `local` with `map`, in dB.
+    psnr_input : float
+        The same for the unfiltered image. A `psnr` near this only means that little happened.
+    peak : float
+        The peak of both figures.
+    error_bound : float or None
+        What `error_bound` gives for `local`, where the loss is convex and smooth.
+    solution : MapResult
+        The solver's report.
+    local_seconds, map_seconds : float
+        The time that each took, with any compiling; NaN for a lazy image.
+    """
+
+    local: Any = field(repr=False)
+    map: Any = field(repr=False)
+    difference: Any = field(repr=False)
+    psnr: float
+    psnr_input: float
+    peak: float
+    error_bound: float | None
+    solution: MapResult
+    local_seconds: float
+    map_seconds: float
+
+
+def unconverged_message(settings: Settings) -> str:
+    return (
+        f"the MAP solver stopped short of tol={settings.tol:g}; raise tol or max_iterations, or "
+        "pass float64 if the noise is tiny beside the intensities"
+    )

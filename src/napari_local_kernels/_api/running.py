@@ -1,0 +1,79 @@
+"""Run settings on an accepted image, in memory or lazily."""
+
+import math
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from .._engine.team import Progress, Team
+from .._methods.bound import residual_squares
+from .._model import checks
+from .blocks import denoise_block
+from .images import is_lazy
+from .plan import Plan
+from .results import MapResult, unconverged_message
+from .settings import Settings
+
+
+def team_for(threads: Any, progress: Progress | None) -> Team:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the share that is done, got {progress!r}")
+    return Team(None if threads is None else checks.integer("threads", threads, least=1), progress)
+
+
+def run(image: Any, settings: Settings, team: Team) -> Any:
+    plan = Plan.of(image, settings)
+    if settings.method == "local" and settings.kernel._vanishes:
+        _warn(f"{settings.kernel!r} is 0 everywhere, so the filter does nothing; use order 1")
+    if settings.method == "local" and settings.form == "normalized" and settings.alpha != 1:
+        _warn("alpha has no effect on the normalized form; use form='division-free'")
+    if is_lazy(image):
+        from .lazy import denoise_lazily
+
+        return denoise_lazily(image, plan)
+    plan.require_memory(plan.shape)
+    out, outcome = denoise_block(image, plan, plan.whole, team)
+    if not outcome.converged:
+        _warn(unconverged_message(settings), RuntimeWarning)
+    return out
+
+
+def solve(image: Any, settings: Settings, team: Team) -> MapResult:
+    plan = Plan.of(image, settings.replace(method="map"))
+    if is_lazy(image):
+        from .lazy import solve_lazily
+
+        return solve_lazily(image, plan)
+    plan.require_memory(plan.shape)
+    out, (converged, objective, residual) = denoise_block(image, plan, plan.whole, team)
+    return MapResult(out, converged, len(objective) - 1, np.array(objective), residual)
+
+
+def has_bound(settings: Settings) -> bool:
+    loss = settings.loss
+    return loss.convex and loss.smooth and not settings.noise and not settings.stabiliser
+
+
+def bound(image: Any, result: Any, settings: Settings, team: Team) -> Any:
+    # It takes a single pass, and so has the local filter's needs, whatever the method.
+    plan = Plan.of(image, settings.replace(method="local", form="division-free", alpha=1.0))
+    if is_lazy(image) or is_lazy(result):
+        from .lazy import residual_rms_lazily
+
+        return residual_rms_lazily(image, result, plan)
+    squares, count = residual_squares(
+        plan.channels_first(image), plan.channels_first(result), plan.solver, team
+    )
+    return math.sqrt(squares / max(count, 1))
+
+
+def _warn(message: str, kind: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called this package."""
+    level, package = 1, __name__.partition(".")[0]
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, kind, stacklevel=level)

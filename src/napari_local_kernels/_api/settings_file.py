@@ -1,0 +1,119 @@
+"""Settings as plain values and as JSON.
+
+Whatever an earlier release wrote must keep opening: a change of meaning raises `FORMAT`, and adds
+a step to `decode` that brings the older form up to date.
+"""
+
+import dataclasses
+import json
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .._model import checks
+from .._model.curves import NAMED_CURVES, Curve, DerivedCurve, Kernel
+from .._model.stabiliser import Stabiliser
+
+FORMAT = 1
+
+
+def encode(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT} | {name: _plain(value) for name, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, DerivedCurve):
+        return {"partner_of": _plain(value.source), "order": value.order}
+    if isinstance(value, Curve | Stabiliser):
+        name = type(value).__name__
+        if isinstance(value, Curve) and name not in NAMED_CURVES:
+            return _as_partner(value)
+        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}  # type: ignore[arg-type]
+        return fields if isinstance(value, Stabiliser) else {"name": name} | fields
+    if isinstance(value, tuple):
+        return list(value)
+    return "-inf" if value == -math.inf else value  # JSON has no infinity
+
+
+def _as_partner(curve: Any) -> dict[str, Any]:
+    for order in () if isinstance(curve, Kernel) else (1, 2):
+        kernel = curve.kernel(order)
+        if type(kernel).__name__ in NAMED_CURVES:
+            return {"partner_of": _plain(kernel), "order": order}
+    raise ValueError(
+        "settings with your own kernel or loss cannot be stored, because a file of settings never "
+        "holds code; keep the script that makes them"
+    )
+
+
+def decode(stored: Any, known: Collection[str]) -> dict[str, Any]:
+    values = _object("settings", stored)
+    if "format" not in values:
+        raise ValueError(f'settings must have the key "format", such as "format": {FORMAT}')
+    version = checks.integer("format", values.pop("format"), least=1)
+    if version > FORMAT:
+        raise ValueError(
+            f"these settings have format version {version}, and this release reads up to "
+            f"{FORMAT}; upgrade napari-local-kernels"
+        )
+    _check_keys("settings", values, known, required=["curve"])
+    values["curve"] = _curve(values["curve"])
+    if values.get("stabiliser") is not None:
+        fields = _object("stabiliser", values["stabiliser"])
+        _check_keys("stabiliser", fields, [f.name for f in dataclasses.fields(Stabiliser)])
+        values["stabiliser"] = Stabiliser(**fields)
+    return values
+
+
+def _curve(stored: Any) -> Any:
+    fields = _object("curve", stored)
+    if "partner_of" in fields:
+        _check_keys("curve", fields, ["partner_of", "order"], required=["order"])
+        source = _curve(fields["partner_of"])
+        return (source.loss if isinstance(source, Kernel) else source.kernel)(fields["order"])
+    kind: Any = NAMED_CURVES[
+        checks.one_of("the curve's name", fields.pop("name", None), NAMED_CURVES)
+    ]
+    _check_keys("curve", fields, [f.name for f in dataclasses.fields(kind)], required=["gamma"])
+    return kind(**{name: -math.inf if value == "-inf" else value for name, value in fields.items()})
+
+
+def _object(name: str, stored: Any) -> dict[str, Any]:
+    if not isinstance(stored, Mapping):
+        raise ValueError(f"{name} must be a JSON object, got {stored!r:.80}")
+    return dict(stored)
+
+
+def _check_keys(
+    name: str, values: Mapping[str, Any], known: Collection[str], required: Collection[str] = ()
+) -> None:
+    for key in values:
+        if key not in known:
+            raise ValueError(f"unknown key {key!r} in {name}; the keys are {', '.join(known)}")
+    for key in required:
+        if key not in values:
+            raise ValueError(f"the key {key!r} is missing from {name}")
+
+
+def to_text(stored: Mapping[str, Any]) -> str:
+    lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def from_text(text: str | bytes) -> Any:
+    try:
+        return json.loads(
+            text.removeprefix("\ufeff") if isinstance(text, str) else text,
+            object_pairs_hook=_without_repeats,
+        )
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(f"settings must be JSON: {error}") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} appears twice in the settings")
+        found[key] = value
+    return found

@@ -1,0 +1,1 @@
+"""Choose settings from the noisy image alone."""

@@ -1,0 +1,1 @@
+"""The local filter and the MAP solver, on plain arrays with channels first."""

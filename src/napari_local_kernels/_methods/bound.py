@@ -1,0 +1,31 @@
+"""How far any image can be from the MAP solution, from one pass and no solving."""
+
+import numpy as np
+
+from .._engine.graph import Array, PairGraph, Sums
+from .._engine.team import Team
+from .solver import Solver
+
+
+def residual_squares(
+    image: Array, result: Array, problem: Solver, team: Team, counted: Array | None = None
+) -> Array:
+    """Return ‖u − x + σ²∇φ(u)‖² over the counted pixels that are present, and their values' number.
+
+    It works in float64, so that rounding does not undercut the bound.
+    """
+
+    def add_up(sums: Sums) -> tuple[float, int]:
+        x, u = image[:, *sums.region], result[:, *sums.region]
+        present = np.isfinite(x).all(axis=0)
+        if not np.array_equal(present, np.isfinite(u).all(axis=0)):
+            raise ValueError("result must be finite at the same pixels as the image")
+        if counted is not None:
+            present &= counted[sums.region]
+        pull = problem.sigma**2 * sums.pull[:, present]
+        residual = u[:, present].astype(np.float64) - x[:, present] + pull
+        return float(np.square(residual).sum()), residual.size
+
+    graph = PairGraph(image.shape, np.dtype(np.float64), problem.near, team)
+    totals: Array = np.sum(graph.sweep(result, problem.loss.kernel(), add_up), axis=0)
+    return totals

@@ -1,0 +1,125 @@
+"""The one-shot local filter, on arrays with channels first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._engine.graph import Array, PairGraph, Sums
+from .._engine.team import Team
+from .._engine.tiles import Region
+from .._model.curves import Kernel
+from .._model.neighbourhood import Neighbourhood
+from .slabs import update_in_slabs
+
+
+@dataclass(frozen=True)
+class LocalFilter:
+    kernel: Kernel
+    near: Neighbourhood
+    sigma: float
+    normalized: bool
+    alpha: float | str
+    dtype: np.dtype[Any]
+
+    def run(self, image: Array, out: Array, team: Team, alphas: Sequence[Array | None]) -> None:
+        """Filter once for each of ``alphas``; None takes α from the image. ``out`` may be it."""
+        for index, alpha in enumerate(alphas):
+            with team.part(index / len(alphas), (index + 1) / len(alphas)):
+                self._run_once(out if index else image, out, team, alpha)
+
+    def _run_once(self, image: Array, out: Array, team: Team, alpha: Array | None) -> None:
+        start = 0.0
+        if alpha is None and isinstance(self.alpha, str) and not self.normalized:
+            with team.part(0, start := 0.5):
+                alpha = alpha_from(self.alpha_sums(image, team))
+        strength = self.sigma**2 * (self._fixed_alpha if alpha is None else alpha)
+        strength = np.broadcast_to(np.asarray(strength, self.dtype), image.shape[1:])
+
+        def filtered(region: Region) -> Array:
+            result = np.empty_like(image[:, *region])
+            self._pass(image[:, *region], result, strength[region], team)
+            return result
+
+        with team.part(start, 1):
+            if image is out:
+                update_in_slabs(out, self.near.reach, filtered, team)
+            else:
+                self._pass(image, out, strength, team)
+
+    @property
+    def _fixed_alpha(self) -> float:
+        return 1.0 if isinstance(self.alpha, str) else self.alpha
+
+    def _pass(self, image: Array, out: Array, strength: Array, team: Team) -> None:
+        limits = np.finfo(self.dtype)
+        if self.sigma**2 < float(limits.tiny):
+            out[...] = image
+            return
+
+        def finish(sums: Sums) -> None:
+            pull, degree = sums.pull, sums.degree
+            if self.normalized:
+                degree += self.sigma**-2
+                pull /= degree
+            else:
+                pull *= strength[sums.region]
+            np.subtract(image[:, *sums.region], pull, out=out[:, *sums.region], dtype=self.dtype)
+
+        kernel = self.kernel._bounded() if self.normalized else self.kernel
+        self._graph(image, team).sweep(image, kernel, finish, degree=self.normalized)
+
+    def alpha_sums(self, image: Array, team: Team, counted: Array | None = None) -> Array:
+        """The numerator and denominator of α over the counted pixels, for each separate image."""
+        shape, axes = image.shape[1:], self.near.axes
+        optimal = self.alpha == "optimal"
+
+        def add_up(sums: Sums) -> tuple[Region, Array]:
+            present = np.isfinite(image[:, *sums.region]).all(axis=0)
+            if counted is not None:
+                present &= counted[sums.region]
+            others = self.sigma**2 * sums.degree.astype(np.float64)
+            terms = np.ones_like(others), 1 + others
+            if optimal:
+                # The squared norm of each row of D − K, of which the paper's traces are made.
+                row = self.sigma**4 * sums.squares.astype(np.float64) + others**2
+                terms = row / (1 + others), row
+            return sums.region, np.stack([t.sum(axes, keepdims=True, where=present) for t in terms])
+
+        totals = np.zeros((2, *(1 if axis in axes else n for axis, n in enumerate(shape))))
+        graph = self._graph(image, team)
+        for region, part in graph.sweep(
+            image, self.kernel._bounded(), add_up, degree=True, squares=optimal
+        ):
+            totals[:, *(slice(None) if a in axes else r for a, r in enumerate(region))] += part
+        return totals
+
+    def overshooting_share(self, image: Array, team: Team) -> float:
+        """The share of pixels that move past the weighted mean of their neighbours."""
+        if self.normalized:
+            return 0.0
+        alpha = self.alpha
+        chosen = alpha_from(self.alpha_sums(image, team)) if isinstance(alpha, str) else alpha
+        strength = np.broadcast_to(self.sigma**2 * chosen, image.shape[1:])
+
+        def count(sums: Sums) -> int:
+            beyond = strength[sums.region] * sums.degree > 1 + 1e-5
+            return int(np.count_nonzero(beyond & sums.pull.any(axis=0)))
+
+        counts = self._graph(image, team).sweep(image, self.kernel._bounded(), count, degree=True)
+        return sum(counts) / image[0].size
+
+    def _graph(self, image: Array, team: Team) -> PairGraph:
+        return PairGraph(image.shape, self.dtype, self.near, team)
+
+
+def alpha_from(sums: Array) -> Array:
+    numerator, denominator = sums
+    if np.any((denominator <= 0) & (numerator > 0)):
+        raise ValueError(
+            "alpha='mean' has no value here, because the kernel's negative weights make the mean "
+            "of d negative; lower sigma or give alpha as a number"
+        )
+    alpha: Array = np.divide(numerator, denominator, np.ones_like(numerator), where=denominator > 0)
+    return alpha

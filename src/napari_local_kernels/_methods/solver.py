@@ -1,0 +1,118 @@
+"""The MAP solver, on arrays with channels first: picks the algorithm and visits each image."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._engine.graph import Array, intensity_factor
+from .._engine.memory import require_memory
+from .._engine.team import Team
+from .._model.curves import Loss
+from .._model.neighbourhood import Neighbourhood
+from ..losses import TotalVariation
+from . import descent, variation
+from .outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Solver:
+    loss: Loss
+    near: Neighbourhood
+    sigma: float
+    tol: float
+    max_iterations: int
+    dtype: np.dtype[Any]
+
+    def require_memory(self, shape: tuple[int, ...]) -> None:
+        """Refuse an image that cannot be solved beside its result."""
+        one = tuple(n if axis in self.near.axes else 1 for axis, n in enumerate(shape[1:]))
+        size, way_out = self.dtype.itemsize * descent.IMAGES_NEEDED, ""
+        if self._by_flows:
+            size = self.dtype.itemsize * variation.images_needed(len(self.near.pairs(one)[0]))
+            way_out = "use a smaller window, "
+        elif isinstance(self.loss, TotalVariation):
+            size = 8 * descent.IMAGES_NEEDED
+        require_memory(
+            size * shape[0] * math.prod(one) + self.dtype.itemsize * math.prod(shape),
+            "the MAP solver",
+            f"{way_out}use the local filter, or pass a dask array in smaller chunks",
+        )
+
+    @property
+    def _by_flows(self) -> bool:
+        return isinstance(self.loss, TotalVariation) and self.near.patch_size == 1
+
+    def run(self, image: Array, out: Array, team: Team) -> Outcome:
+        """Solve each separate image on its own, and add up their objectives."""
+        cuts = [
+            [slice(None)] if axis in self.near.axes else [slice(i, i + 1) for i in range(length)]
+            for axis, length in enumerate(image.shape[1:])
+        ]
+        regions, outcomes = list(itertools.product(*cuts)), []
+        for index, region in enumerate(regions):
+            with team.part(index / len(regions), (index + 1) / len(regions)):
+                outcomes.append(self._solve(image[:, *region], out[:, *region], team))
+        steps = range(max(len(outcome.objective) for outcome in outcomes))
+        return Outcome(
+            all(outcome.converged for outcome in outcomes),
+            [sum(o.objective[min(i, len(o.objective) - 1)] for o in outcomes) for i in steps],
+            max(outcome.residual for outcome in outcomes),
+        )
+
+    def _solve(self, image: Array, out: Array, team: Team) -> Outcome:
+        if self.sigma**2 == 0 or not len(self.near.pairs(image.shape[1:])[0]):
+            out[...] = image
+            return Outcome(True, [0.0], 0.0)
+        factor = self._factor(image)
+        loss = self.loss._scaled(factor) if self.loss._uses_gamma else self.loss
+        if factor != 1:
+            image = np.multiply(image, factor, out=out, dtype=self.dtype)
+        if isinstance(loss, TotalVariation):
+            out[...] = image
+            solve = variation.solve_by_flows if self._by_flows else variation.solve_by_rounding
+            weight = self.sigma**2 * loss.gamma
+            outcome = solve(out, out, weight, self.near, self.tol, self.max_iterations, team)
+        else:
+            steps = descent.Descent(image, self.dtype, self.near, self.sigma, team)
+            outcome = steps.run(loss, self.tol, self.max_iterations)
+            out[...] = steps.image
+        if factor != 1:
+            out /= factor
+        if not math.isfinite(outcome.objective[0]):
+            raise ValueError(
+                f"the objective overflows {self.dtype}, because the image holds huge values; "
+                "set values that mark missing data to NaN, or pass the image as float64"
+            )
+        return outcome._replace(objective=[value / factor / factor for value in outcome.objective])
+
+    def _factor(self, image: Array) -> float:
+        """A power of two that keeps the squares of typical steps within float32."""
+        if isinstance(self.loss, TotalVariation):
+            return intensity_factor(self.sigma**2 * self.loss.gamma)
+        if self.loss._uses_gamma:
+            return intensity_factor(self.loss.gamma)
+        some = np.abs(image.flat[:: image.size // 1024 + 1].astype(np.float64))
+        return intensity_factor(some.max(where=np.isfinite(some), initial=0))
+
+    def halo(self) -> tuple[int, ...]:
+        """Along each axis, how far away a cut must be to move the solution by less than ``tol``.
+
+        A disturbance fades as exp(−λ·distance), where σ² max(ρ″) Σ h (cosh(λ·offset) − 1) = 1.
+        A corner in the loss makes ρ″ infinite, and there a fixed width has to do.
+        """
+        if not self.loss.smooth:
+            return tuple(reach and max(64, 12 * reach) for reach in self.near.reach)
+        distances = self.loss.gamma * np.logspace(-4, 4, 65)
+        stiffness = self.sigma**2 * np.abs(self.loss.kernel()(distances)).max()
+        offsets, spatial = self.near.pairs(tuple(r + 1 for r in self.near.radii))
+        widths = []
+        for axis, reach in enumerate(self.near.reach):
+            spans = np.abs(offsets[:, axis]) + 2 * self.near.patch_radii[axis]
+            rates = np.geomspace(1e-6, 20, 400) / max(reach, 1)
+            pushes = 2 * stiffness * (np.cosh(np.outer(rates, spans)) - 1) @ spatial
+            rate = rates[max(int(np.searchsorted(pushes, 1)) - 1, 0)]
+            widths.append(reach and reach + math.ceil(max(-math.log(self.tol), 1) / rate))
+        return tuple(widths)

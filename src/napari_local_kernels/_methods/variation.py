@@ -1,0 +1,107 @@
+"""The MAP solver for total variation, whose corner at t = 0 defeats gradient steps.
+
+Both ways end on a duality gap, which bounds the distance from the true minimiser.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._engine.flows import Flows
+from .._engine.graph import Array
+from .._engine.team import Team
+from .._model.curves import Curve
+from .._model.neighbourhood import Neighbourhood
+from ..losses import TotalVariation
+from .descent import Descent
+from .outcome import Outcome, progress_towards, relative
+
+_FIRST_SWEEPS, _MOST_SWEEPS = 24, 256
+_FINEST_FLOOR = 1e-12
+
+
+def images_needed(pairs: int) -> int:
+    """A flow for each pair of a pixel, three images, and the bookkeeping of level regions."""
+    return pairs + 7
+
+
+def solve_by_flows(
+    image: Array, out: Array, weight: float, near: Neighbourhood, tol: float, most: int, team: Team
+) -> Outcome:
+    """Solve for single pixels, with ``weight`` = σ²γ. An iteration is some sweeps and a check."""
+    offsets, spatial = near.pairs(image.shape[1:])
+    flows = Flows(image, offsets, weight * spatial * math.sqrt(len(image)), team)
+    with team.part(0, 0):
+        verdict = flows.judge()
+    history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
+    swept, sweeps = 0, _FIRST_SWEEPS
+    best, swept_at_best = math.inf, 0
+    while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
+        done = progress_towards(tol, residual)
+        with team.part(done, done):
+            for _ in range(sweeps // 2):
+                swept += 2
+                flows.relax(2, _overshoot(swept))
+            flows.take_levelled()
+            verdict = flows.judge()
+        previous, residual = residual, relative(verdict.error, verdict.moved)
+        if verdict.objective <= history[-1] or residual <= tol:
+            flows.write_candidate(out)
+        history.append(min(verdict.objective, history[-1]))
+        if residual < 0.9 * best:
+            best, swept_at_best = residual, swept
+        sweeps = _sweeps_to_go(sweeps, swept, previous, residual, tol)
+    return Outcome(residual <= tol, history, residual)
+
+
+def _overshoot(swept: int) -> float:
+    """The longer it takes, the wider the level regions, and the nearer 2 the best overshoot."""
+    return 2 - 0.45 / math.sqrt(1 + swept / 40)
+
+
+def _sweeps_to_go(sweeps: int, swept: int, previous: float, residual: float, tol: float) -> int:
+    """A check costs as much as twenty sweeps, so the next one is aimed at the tolerance."""
+    wanted = float(swept)
+    if tol < residual < previous < math.inf:
+        wanted = min(
+            1.2 * sweeps * math.log(residual / tol) / math.log(previous / residual), wanted
+        )
+    return int(min(max(2 * swept if previous == math.inf else wanted, 12), _MOST_SWEEPS))
+
+
+def solve_by_rounding(
+    image: Array, out: Array, weight: float, near: Neighbourhood, tol: float, most: int, team: Team
+) -> Outcome:
+    """Solve for patches, whose flows would not fit: round the corner off less and less."""
+    descent = Descent(image, np.dtype(np.float64), near, 1.0, team)
+    history: list[float] = []
+    floor, residual = 1e-2, math.inf
+    while residual > tol and len(history) <= most and floor >= _FINEST_FLOOR:
+        done = progress_towards(tol, residual)
+        with team.part(done, (1 + done) / 2):
+            wanted = min(max(tol / 2, residual / 30), 1e-2)
+            stage = descent.run(
+                TotalVariation(weight)._rounded(floor), wanted, most - len(history) + 1
+            )
+            slack = descent.total(_Slack(weight, floor))
+        history += stage.objective[bool(history) :]
+        gradient = stage.residual * descent.moved if descent.moved else stage.residual
+        residual = relative(math.sqrt(gradient**2 + 2 * slack), descent.moved)
+        if not stage.converged:
+            break
+        floor /= 4
+    out[...] = descent.image
+    return Outcome(residual <= tol, np.minimum.accumulate(history).tolist(), residual)
+
+
+@dataclass(frozen=True)
+class _Slack(Curve):
+    """A pair's share of the duality gap, when its flow is the slope of the rounded loss."""
+
+    gamma: float
+    floor: float
+
+    def _value(self, t: Any) -> Any:
+        return self.gamma * t * np.maximum(1 - t / (self.floor * self.gamma), 0.0)
