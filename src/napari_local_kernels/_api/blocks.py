@@ -22,8 +22,7 @@ def denoise_block(
     """Denoise the block that lies at ``place``, with each iteration's α if that is known."""
     out = np.empty(block.shape, plan.dtype)
     if plan.settings.rgba:
-        opacity = (*[slice(None)] * plan.channel_axis, -1)  # type: ignore[operator]
-        out[opacity] = block[opacity]
+        plan.opacity(out)[...] = plan.opacity(block)
     image, target = plan.channels_first(block), plan.channels_first(out)
     transform = plan.transform(place) if plan.settings.sigma else None
     source, outcome, span = image, _FILTERED, (0.0, 1.0)

@@ -144,9 +144,9 @@ def _alpha_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> 
 
 def _residual_chunk(block: Array, result: Array, grid: _Grid, block_id: Index) -> Array:
     plan, inner = grid.plan, grid.places(block_id)[1]
-    pair = (plan.channels_first(np.asarray(array)) for array in (block, result))
+    x, u = (plan.channels_first(np.asarray(array)) for array in (block, result))
     with Team(1) as team:
-        sums = residual_squares(*pair, plan.solver, team, _mask(block, inner, plan))  # type: ignore[call-arg]
+        sums = residual_squares(x, u, plan.solver, team, _mask(block, inner, plan))
     return _fraction(sums, (1,) * block.ndim)
 
 

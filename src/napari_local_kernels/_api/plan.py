@@ -93,7 +93,15 @@ class Plan:
 
     def colours(self, array: Any) -> Any:
         """The array without its opacity."""
-        return array[*[slice(None)] * self.channel_axis, :-1] if self.settings.rgba else array  # type: ignore[operator]
+        return self._channels(array, slice(-1)) if self.settings.rgba else array
+
+    def opacity(self, array: Array) -> Array:
+        """A view of the last channel of an RGBA image."""
+        last: Array = self._channels(array, slice(-1, None))
+        return last
+
+    def _channels(self, array: Any, which: slice) -> Any:
+        return array[self.on_image_axes([slice(None)] * (array.ndim - 1), which)]
 
     def channels_first(self, array: Array) -> Array:
         """The view that the methods work on."""

@@ -12,6 +12,7 @@ import numba
 from numba.core import event
 
 from .team import on_compile
+from .vector_ir import numba_config
 
 _lock = threading.Lock()
 _compiled: dict[Hashable, Any] = {}
@@ -37,11 +38,11 @@ def compiled(
 
 
 def _compile(function: Any, key: str, signature: tuple[Any, ...]) -> Any:
-    if numba.config.DISABLE_JIT:
+    if numba_config.DISABLE_JIT:
         raise RuntimeError("the engine is compiled code, and cannot run with NUMBA_DISABLE_JIT set")
     # numba names cache files after the function, and notices changes to its own file only. A name
     # for each variant and source is never stale, and processes never race to extend one index.
-    identity = f"{key}{_source_digest()}{numba.config.BOUNDSCHECK}"
+    identity = f"{key}{_source_digest()}{numba_config.BOUNDSCHECK}"
     function.__qualname__ = (
         f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
     )
@@ -60,7 +61,7 @@ def _compile(function: Any, key: str, signature: tuple[Any, ...]) -> Any:
         return attempt(cache=False)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _Announcer(event.Listener):
     """Tells the caller when numba really compiles, as against reading its cache."""
 
     def __init__(self, dispatcher: Any) -> None:

@@ -54,7 +54,7 @@ def _unit_exp2m1(x: Vector, low: float) -> Vector:
 
 
 def _exp2_avx512(x: Vector) -> Vector:
-    """With an instruction each for x − ⌊x⌋ and for y·2^⌊x⌋, the Gaussian takes a fifth less time."""
+    """An instruction each for x − ⌊x⌋ and for y·2^⌊x⌋ saves a fifth of the Gaussian's time."""
     word = ir.IntType(32)
     floor_quietly, usual_rounding = word(9), word(4)
 
@@ -141,7 +141,7 @@ def _fit(
     if degree > 10:  # powers of x itself would cancel
         shift, scale = fitted.mapparms()
         x, fitted = x * scale + shift, np.polynomial.Chebyshev(fitted.coef)
-    *lower, highest = fitted.convert(kind=np.polynomial.Polynomial).coef
+    *lower, highest = fitted.convert(kind=np.polynomial.Polynomial).coef.astype(float)
     total = x.like(highest)
     for coefficient in reversed(lower):
         total = total * x + coefficient

@@ -1,4 +1,4 @@
-"""The compiled loops of `flows.Flows`. Arrays are flat, with a rim of NaN and planes of ``size``."""
+"""The loops of `flows.Flows`. Arrays are flat, with a rim of NaN and planes of ``size``."""
 
 from collections.abc import Callable
 from typing import Any
@@ -126,7 +126,7 @@ def build_join(dtype: str, channels: int, index_type: str) -> Callable[..., None
 
 def build_flatten(dtype: str, channels: int, index_type: str) -> Callable[..., None]:
     def flatten(candidate: Any, u: Any, parents: Any, centre: Any, sums: Any, counts: Any) -> None:
-        """Give each region its mean. A parent precedes its children, so one pass finds the roots."""
+        """Give each region its mean. Parents precede children, so one pass finds the roots."""
         size = parents.size
         for channel in range(channels):
             values, means = u[channel * size :], candidate[channel * size :]

@@ -76,10 +76,6 @@ class Flows:
                 rounds,
             )
 
-    def take_current(self) -> None:
-        """Make u the candidate."""
-        np.add(*(a.reshape(self._channels, -1) for a in (self._u, self._centre, self._candidate)))
-
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""
         index_type = np.dtype(np.uint32 if self._size < 2**32 else np.uint64)
@@ -98,7 +94,8 @@ class Flows:
     def judge(self) -> Verdict:
         """The objective is 1-strongly convex, so twice the duality gap bounds the squared error."""
         arrays = (
-            self._candidate, self._x, self._u, self._flows, self._shifts, self._limits, self._centre,
+            self._candidate, self._x, self._u, self._flows, self._shifts, self._limits,
+            self._centre,
         )  # fmt: skip
         parts = self._on_bands(build_measure, self._bands, arrays)
         moved, variation, astray, slack = np.sum(parts, axis=(0, 2)).tolist()

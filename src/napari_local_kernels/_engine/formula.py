@@ -30,7 +30,7 @@ class Symbol(NDArrayOperatorsMixin):
     def __init__(self, operation: str, *operands: Any) -> None:
         self.operation, self.operands = operation, operands
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Symbol:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Symbol:
         name, first, last = ufunc.__name__, operands[0], operands[-1]
         if name == "negative":
             return self._times(-1)

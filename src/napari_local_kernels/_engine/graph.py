@@ -12,8 +12,8 @@ from .._model.neighbourhood import Neighbourhood
 from . import tiles
 from .compiler import compiled
 from .formula import trace
-from .pair_loop import build_pair_loop
 from .memory import aligned_zeros
+from .pair_loop import build_pair_loop
 from .team import Team
 from .tiles import Region
 from .vector_ir import lane_count

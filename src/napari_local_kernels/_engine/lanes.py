@@ -10,23 +10,26 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .._model.table import NODES
 from . import elementary
-from .vector_ir import Vector, broadcast
+from .vector_ir import Vector, broadcast, numba_config
+
+# numba's annotations lose a parameter of the intrinsics that are declared with options.
+intrinsic: Any = extending.intrinsic
 
 
-class Lanes(types.Type):  # type: ignore[misc]
+class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
         super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
@@ -34,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: Lanes) -> Any:
     view = context.make_array(kind)(context, builder, array)
-    if config.BOUNDSCHECK:
+    if numba_config.BOUNDSCHECK:
         for edge in (index, builder.add(index, index.type(lanes.count - 1))):
             cgutils.do_boundscheck(context, builder, edge, view.nitems)
     pointer = builder.gep(view.data, [index])

@@ -17,7 +17,8 @@ class TooLargeError(ValueError, MemoryError):
 def require_memory(needed: int, work: str, way_out: str) -> None:
     if needed > _ALWAYS_FITS and needed > (free := psutil.virtual_memory().available):
         raise TooLargeError(
-            f"{work} needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; {way_out}"
+            f"{work} needs {needed / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
+            + way_out
         )
 
 

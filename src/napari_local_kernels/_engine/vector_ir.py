@@ -5,10 +5,13 @@ from __future__ import annotations
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
-from numba import config
 from numba.core import cgutils, codegen
+
+# numba adds its settings to this module at run time, where a type checker cannot see them.
+numba_config: Any = numba.config
 
 # Only fusing multiply and add is allowed: the wider fast-math flags let LLVM drop tests for NaN.
 FLAGS = ("contract",)
@@ -17,7 +20,7 @@ FLAGS = ("contract",)
 @cache
 def vector_bytes() -> int:
     """The width of the vectors of the processor that numba compiles for."""
-    features = config.CPU_FEATURES
+    features = numba_config.CPU_FEATURES
     if features is None:
         features = codegen.get_host_cpu_features()
     return 64 if "+avx512dq" in features else 32 if "+avx" in features else 16

@@ -91,7 +91,7 @@ class Descent:
             slope = products.last_s
             if slope >= 0:
                 return None
-            # Where rounding hides the change in the objective, the slopes at both ends still show it.
+            # Where rounding hides the change in the objective, the slopes at both ends show it.
             hidden = abs(tried - value) <= rounding * value
             change = (slope + products.g_s) / 2 if hidden else tried - value
             if change <= 1e-4 * slope:

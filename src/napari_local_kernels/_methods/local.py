@@ -1,5 +1,6 @@
 """The one-shot local filter, on arrays with channels first."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -108,7 +109,7 @@ class LocalFilter:
             return int(np.count_nonzero(beyond & sums.pull.any(axis=0)))
 
         counts = self._graph(image, team).sweep(image, self.kernel._bounded(), count, degree=True)
-        return sum(counts) / image[0].size
+        return sum(counts) / math.prod(image.shape[1:])
 
     def _graph(self, image: Array, team: Team) -> PairGraph:
         return PairGraph(image.shape, self.dtype, self.near, team)

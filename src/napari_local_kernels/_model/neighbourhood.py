@@ -103,7 +103,7 @@ class Neighbourhood:
 
     @property
     def textbook_sigma(self) -> float:
-        """The σ that undoes the scaling of h: a pixel then counts as a neighbour in its place would."""
+        """The σ that undoes the scaling of h, so that the centre weighs as any pixel would."""
         return math.sqrt(2 * np.exp(self._half_window()[1]).sum())
 
     def _half_window(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:

@@ -47,7 +47,7 @@ class Stabiliser:
         for field, check in rules.items():
             name, value = f"the stabiliser's {field}", getattr(self, field)
             several = self.axis is not None and checks.is_sequence(value)
-            checked = tuple(check(name, item) for item in value) if several else check(name, value)  # type: ignore[operator]
+            checked = tuple(check(name, item) for item in value) if several else check(name, value)
             object.__setattr__(self, field, checked)
 
     def _on(self, shape: tuple[int, ...]) -> "Transform":
