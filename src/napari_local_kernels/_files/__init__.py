@@ -1,0 +1,1 @@
+"""Read and write image files, with their axes and voxel size."""
