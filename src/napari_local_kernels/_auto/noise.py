@@ -1,0 +1,142 @@
+"""Estimate noise from the cosine transforms of small blocks.
+
+A block's slow waves tell whether it holds structure, and its fast waves how much noise. For noise
+alone the two are independent, so choosing blocks by the first does not bias the second.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from .._api.plan import Plan
+from .._api.settings import Settings
+from .._engine.graph import Array
+from .sites import read_sites, spatial_steps
+from .spectrum import fit_spectrum, quietest
+
+_SIDE, _SIDE_IN_1D = 8, 32
+_MOST_BLOCKS = 2**14
+_MOST_BINS, _BLOCKS_IN_A_BIN = 24, 48
+# Variance that changes by less than this over the whole range is more likely texture than noise.
+_LEAST_GROWTH = 1.5
+_GLANCE_PIXELS = 2**18
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Noise of variance floor + gain·(x − level), which neighbours share in part."""
+
+    typical: float  #: the standard deviation over the whole image
+    level: float = 0.0
+    floor: float = 0.0
+    gain: float = 0.0
+    #: For each spatial axis; see `spectrum.coloured_power`.
+    colour: tuple[float, ...] = ()
+
+    def variance(self, values: Array) -> Array:
+        variance: Array = np.maximum(self.floor + self.gain * (values - self.level), 0)
+        return variance
+
+
+def noise_level(image: Any, layout: Settings) -> float:
+    """A quick figure for the noise's standard deviation, above 0 even for a clean image."""
+    plan = Plan.of(image, layout.replace(window=3, patch=1, stabiliser=None))
+    sites = read_sites(image, plan, _GLANCE_PIXELS)
+    levels = [estimate_noise(sites[:, c], spatial_steps(plan)).typical for c in range(len(sites[0]))]
+    finite = sites[np.isfinite(sites)]
+    spread = float(np.ptp(finite)) if finite.size else 0.0
+    level = math.hypot(*levels) / math.sqrt(len(levels))
+    return level if level > 1e-6 * spread else spread / 100 or 1.0
+
+
+def estimate_noise(sites: Array, steps: Sequence[float]) -> Noise:
+    """Estimate from one channel's sites. Where they show no noise, or are too small, it is 0."""
+    axes = _block_axes(sites.shape[1:], steps)
+    blocks = _usable_blocks(sites, axes)
+    if len(blocks) < 4:
+        return Noise(0.0)
+    within = tuple(range(1, blocks.ndim))
+    means = blocks.mean(axis=within)
+    power = np.square(fft.dctn(blocks - np.expand_dims(means, within), axes=within, norm="ortho"))
+    speed = np.indices(power.shape[1:]).mean(axis=0) / power.shape[1]
+    fast = power[:, speed > 0.55].mean(axis=1)
+    middle = power[:, (speed > 0.35) & (speed <= 0.55)].mean(axis=1)
+    slow = power[:, (speed > 0) & (speed < 0.3)].mean(axis=1)
+    if not fast.mean() > 1e-20 * slow.mean():
+        return Noise(0.0)
+
+    level, floor, gain = _fit_growth(means, slow, middle, fast)
+    expected = floor + gain * np.maximum(means - level, 0)
+    spectrum = fit_spectrum(power / np.expand_dims(expected, within))
+    factor = spectrum.variance
+    if gain:
+        # The quietest blocks are the dark ones, which must not set the scale for the bright.
+        factor /= float(spectrum.measured[speed > 0.55].mean())
+    colour = dict(zip(axes, spectrum.colour, strict=True))
+    return Noise(
+        math.sqrt(factor * expected.mean()), level, factor * floor, factor * gain,
+        tuple(colour.get(axis, 0.0) for axis in range(len(steps))),
+    )  # fmt: skip
+
+
+def _block_axes(shape: tuple[int, ...], steps: Sequence[float]) -> list[int]:
+    """The two finest axes that are long enough, where structure is slowest."""
+    usable = [axis for axis, length in enumerate(shape) if length >= _SIDE]
+    return sorted(sorted(usable, key=lambda axis: (steps[axis], -axis))[:2])
+
+
+def _usable_blocks(sites: Array, axes: list[int]) -> Array:
+    if not axes:
+        return np.empty(0)
+    lines = np.moveaxis(sites, [axis + 1 for axis in axes], range(-len(axes), 0))
+    lines = lines.reshape(-1, *lines.shape[-len(axes) :])
+    side = _SIDE if len(axes) == 2 else min(_SIDE_IN_1D, max(lines.shape[-1] // 4, _SIDE))
+    stride = min(math.ceil((lines.size / _MOST_BLOCKS) ** (1 / len(axes))), 4 * side)
+    within = tuple(range(1, len(axes) + 1))
+    blocks = sliding_window_view(lines, (side,) * len(axes), within)  # type: ignore[call-overload]
+    blocks = blocks[:, *[slice(None, None, max(stride, side // 4))] * len(axes)]
+    blocks = blocks.reshape(-1, *(side,) * len(axes))
+    highest = blocks.max(axis=within)
+    # Padding, masks and saturation are free of noise, and say nothing about the rest.
+    varied = highest > blocks.min(axis=within)
+    blocks, highest = blocks[varied], highest[varied]
+    unsaturated = (blocks == highest.max(initial=-np.inf)).mean(axis=within) < 0.05
+    usable: Array = blocks[unsaturated] if 5 * unsaturated.sum() > len(blocks) else blocks
+    return usable
+
+
+def _fit_growth(means: Array, slow: Array, middle: Array, fast: Array) -> tuple[float, float, float]:
+    """Fit a rising line to the fast waves' variance in bins of brightness: level, floor, gain."""
+    unit, even = math.sqrt(fast.mean()), (float(means.min()), float(fast.mean()), 0.0)
+    # Rounded, so that ties between integers stay ties when the image is scaled or shifted.
+    order = np.argsort(np.round((means - means.min()) / unit, 3), kind="stable")
+    # Bright pixels are rare and hold most of the noise, so their bins are narrower.
+    shares = 1 - np.linspace(1, 0, _MOST_BINS + 1) ** 2
+    cuts = np.unique((shares * (len(order) // _BLOCKS_IN_A_BIN)).astype(int))[1:-1]
+    if len(cuts) < 3:
+        return even
+    points = []
+    for members in np.split(order, cuts * _BLOCKS_IN_A_BIN):
+        quiet = members[quietest(slow[members], fast[members], 0.1)]
+        points.append((means[quiet].mean(), middle[quiet].mean(), fast[quiet].mean(), len(quiet)))
+    brightness, in_middle, variance, counts = np.array(points).T
+    # Texture is about three times as strong in the middle waves, while noise keeps one ratio.
+    ratios = in_middle / np.maximum(variance, 1e-9 * unit**2)
+    variance = variance * np.clip(1 - (ratios / np.quantile(ratios, 0.25) - 1.1) / 2, 0.3, 1)
+    level, variance = brightness.min(), np.maximum(variance / unit**2, 1e-9)
+    design = np.stack([np.ones_like(brightness), (brightness - level) / unit], axis=1)
+    fitted, trust = variance, np.ones_like(variance)
+    for _ in range(12):
+        weights = np.sqrt(trust / (0.01 + 0.3 / counts)) / fitted
+        floor, gain = np.linalg.lstsq(design * weights[:, None], variance * weights)[0]
+        floor = max(floor, variance.min() / 4)
+        fitted = np.maximum(design @ (floor, gain), variance.min() / 4)
+        trust = 1 / (1 + (np.log(variance / fitted) / 0.3) ** 2)
+    if gain <= 0 or fitted.max() < _LEAST_GROWTH * floor:
+        return even
+    return float(level), float(floor * unit**2), float(gain * unit)

@@ -1,0 +1,80 @@
+"""Read a bounded, evenly spread part of an image of any size."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._api.images import is_lazy
+from .._api.plan import Plan
+from .._engine.graph import Array
+
+# Each site may cost a lazy image several chunks, so there are few of them.
+_USUAL_SITES, _MOST_SITES = 12, 256
+_LEAST_SITE_PIXELS = 2**16
+
+
+def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None = None) -> Array:
+    """Return about so many pixels as float64 (site, channel, *spatial axes), NaN where absent.
+
+    ``fixed`` holds some axes at one index. The choice depends on the shape alone, so that an array
+    gives the same sites in memory and in chunks.
+    """
+    fixed, axes = fixed or {}, sorted(plan.axes)
+    sides = [plan.shape[axis] for axis in axes]
+    free = [a for a in range(len(plan.shape)) if a != plan.channel_axis and a not in fixed]
+    if math.prod(plan.shape[axis] for axis in free) > pixels:
+        site_pixels = max(pixels // _USUAL_SITES, _LEAST_SITE_PIXELS)
+        sides = box_within(sides, spatial_steps(plan), site_pixels)
+    extents = dict.fromkeys(free, 1) | dict(zip(axes, sides, strict=True))
+    starts = {axis: even_starts(plan.shape[axis], extents[axis]) for axis in free}
+    count = min(max(pixels // math.prod(sides), 1), _MOST_SITES)
+
+    parts = []
+    for cell in _spread([len(starts[axis]) for axis in free], count):
+        region = list(plan.whole)
+        for axis, index in zip(free, cell, strict=True):
+            region[axis] = slice(starts[axis][index], starts[axis][index] + extents[axis])
+        for axis, index in fixed.items():
+            region[axis] = slice(index, index + 1)
+        parts.append(image[tuple(region)])
+    if is_lazy(image):
+        import dask
+
+        parts = list(dask.compute(*parts))
+    sites = np.array(
+        [plan.channels_first(np.asarray(part)).reshape(-1, *sides) for part in parts], np.float64
+    )
+    np.copyto(sites, np.nan, where=~np.isfinite(sites).all(axis=1, keepdims=True))
+    return sites
+
+
+def spatial_steps(plan: Plan) -> list[float]:
+    return [plan.near.steps[axis] for axis in plan.near.axes]
+
+
+def box_within(shape: Sequence[int], steps: Sequence[float], pixels: int) -> list[int]:
+    """The sides of a box of at most so many pixels, which is thinner along coarse axes."""
+    sides = list(shape)
+    while math.prod(sides) > pixels:
+        longest = max(range(len(sides)), key=lambda a: sides[a] * min(steps[a], 3))
+        sides[longest] = sides[longest] * 7 // 8
+    return sides
+
+
+def even_starts(length: int, side: int) -> Sequence[int]:
+    """Where boxes start that cover the length, with the least overlap."""
+    if side == 1:
+        return range(length)
+    return np.linspace(0, length - side, -(-length // side)).round().astype(int).tolist()  # type: ignore[no-any-return]
+
+
+def _spread(counts: list[int], wanted: int) -> list[tuple[int, ...]]:
+    """Cells of a grid: all if they are few, or else the middle and a sequence that fills it evenly."""
+    if math.prod(counts) <= wanted:
+        return list(itertools.product(*map(range, counts)))
+    rates = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[np.arange(len(counts)) % 12]
+    points = (0.5 + np.outer(np.arange(8 * wanted), rates)) % 1
+    return list(dict.fromkeys(map(tuple, (points * counts).astype(int).tolist())))[:wanted]
