@@ -79,7 +79,7 @@ class PngWriter:
         is_stack = any(length > 1 for letter, length in lengths if letter not in "YXS")
         if is_stack or samples > 4 or not {"Y", "X"} <= set(like.axes):
             raise ValueError(
-                f"a PNG holds one grey or colour plane, and this image is {like.axes} {like.shape}; "
+                f"a PNG holds one grey or colour plane, and this is {like.axes} {like.shape}; "
                 "write .tif or .zarr"
             )
         if target.dtype not in (np.uint8, np.uint16):

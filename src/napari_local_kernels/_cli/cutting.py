@@ -1,0 +1,118 @@
+"""Cut an image into blocks that are denoised without each other.
+
+Each block reads its own halo from the file. In a dask graph, neighbours share their chunks
+instead, and a whole cross-section of the volume stays in memory until they are all done.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._api.plan import Plan
+from .._engine.graph import Array
+from .._engine.memory import TooLargeError
+from .._engine.tiles import Region, with_rim
+from .._files.image_file import ImageFile
+from .._files.target import grid
+
+# Decoding a pixel costs about a tenth of filtering it.
+_COST_OF_READING = 0.1
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    region: Region  #: of the image, that this block yields
+    outer: Region  #: the same with its halo
+    inner: Region  #: where the region lies in that
+    source: Any  #: the file's pixels, or those of ``outer`` where they are in memory
+
+    def read(self) -> Array:
+        return (
+            self.source
+            if isinstance(self.source, np.ndarray)
+            else np.asarray(self.source[self.outer])
+        )
+
+    def counted(self, plan: Plan) -> Array:
+        """A mask without channels that leaves out the halo."""
+        shape = plan.without_channels([part.stop - part.start for part in self.outer])
+        mask = np.zeros(shape, bool)
+        mask[plan.without_channels(self.inner)] = True
+        return mask
+
+
+@dataclass(frozen=True)
+class Cutting:
+    image: ImageFile
+    halo: Shape
+    block: Shape
+
+    @classmethod
+    def of(cls, image: ImageFile, plan: Plan, halo: Shape, most_pixels: float) -> "Cutting":
+        """Halve the block along whichever axis wastes least, until it is small enough."""
+        cutting = cls(image, halo, image.shape)
+        while math.prod(cutting.block) > most_pixels or not cutting._fits_memory(plan):
+            halved = list(cutting._halved(plan))
+            if not halved:
+                plan.require_memory(cutting._with_halo)
+                break
+            cutting = min(halved, key=lambda smaller: smaller._cost)
+        return cutting
+
+    def __len__(self) -> int:
+        return math.prod(self._counts)
+
+    def __iter__(self) -> Iterator[Block]:
+        in_memory = not self.image.is_large or isinstance(self.image.pixels, np.ndarray)
+        for region in grid(self.image.shape, self.block):
+            outer, inner = with_rim(region, self.halo, self.image.shape)
+            source = self.image.data[outer] if in_memory else self.image.pixels
+            yield Block(region, outer, inner, source)
+
+    @property
+    def has_seams(self) -> bool:
+        return any(
+            width and count > 1 for width, count in zip(self.halo, self._counts, strict=True)
+        )
+
+    @property
+    def _counts(self) -> Shape:
+        return tuple(-(-n // side) for n, side in zip(self.image.shape, self.block, strict=True))
+
+    @property
+    def _with_halo(self) -> Shape:
+        sides = zip(self.block, self.halo, self.image.shape, strict=True)
+        return tuple(min(side + 2 * width, length) for side, width, length in sides)
+
+    def _fits_memory(self, plan: Plan) -> bool:
+        try:
+            plan.require_memory(self._with_halo)
+        except TooLargeError:
+            return False
+        return True
+
+    def _halved(self, plan: Plan) -> Iterator["Cutting"]:
+        """Sides are powers of 2, so that the output's chunks can divide them."""
+        for axis, side in enumerate(self.block):
+            shorter = 2 ** (side - 1).bit_length() // 2
+            if axis != plan.channel_axis and shorter >= max(self.halo[axis], 1):
+                block = (*self.block[:axis], shorter, *self.block[axis + 1 :])
+                yield Cutting(self.image, self.halo, block)
+
+    @property
+    def _cost(self) -> float:
+        """How often the average pixel is filtered, and how often its chunk is decoded."""
+        shape = self.image.shape
+        chunks = getattr(self.image.pixels, "chunks", None) if self.image.is_large else None
+        filtered = decoded = 1.0
+        for axis, chunk in enumerate(chunks or (1,) * len(shape)):
+            cuts, width = self._counts[axis] - 1, self.halo[axis]
+            read_twice = 2 * max(width, chunk) if width else -self.block[axis] % chunk
+            filtered *= 1 + cuts * 2 * width / shape[axis]
+            decoded *= 1 + cuts * min(read_twice / shape[axis], 1)
+        return filtered + _COST_OF_READING * decoded

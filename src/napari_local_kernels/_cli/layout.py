@@ -1,0 +1,140 @@
+"""Decide which axes of an image are filtered: from the options, saved settings and the file."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from .. import kernels
+from .._api.presets import layout_of
+from .._api.settings import Settings
+from .._files.image_file import ImageFile
+from .._model import checks
+from .record import Saved
+
+Say = Callable[[str], object]
+
+
+def choose_layout(image: ImageFile, options: Namespace, saved: Saved | None, say: Say) -> Settings:
+    """Return settings of which only axes, channel_axis, spacing and rgba count."""
+    channel_axis = _channel_axis(image, options.channel_axis, saved)
+    if options.axes is not None:
+        axes = tuple(_index("--axes", axis, image) for axis in options.axes)
+    else:
+        axes = _default_axes(image, channel_axis, saved, say)
+    rgba = options.rgba
+    if rgba is None:
+        rgba = image.rgba and channel_axis == image.axes.find("S")
+    spacing = _spacing(image, axes, options.spacing, saved, say)
+    return Settings(
+        kernels.Constant(), axes=axes, channel_axis=channel_axis, spacing=spacing, rgba=rgba
+    )
+
+
+def moved_to(layout: Settings, saved: Saved, image: ImageFile) -> dict[str, Any]:
+    """The fields that have to change for saved settings to fit this image."""
+    settings, count = saved.settings, len(layout.axes or ())
+    changes = layout_of(layout)
+    for name in ("window", "patch"):
+        sides = getattr(settings, name)
+        if isinstance(sides, tuple) and changes["axes"] != settings.axes:
+            if settings.axes and len(settings.axes) == len(sides):
+                sides = tuple(side for _, side in sorted(zip(settings.axes, sides, strict=True)))
+            changes[name] = sides[-count:]
+    stabiliser = settings.stabiliser
+    if stabiliser and stabiliser.axis is not None and saved.image_axes != image.axes:
+        channels = [image.axes.index(letter) for letter in "SC" if letter in image.axes]
+        if channels and stabiliser.axis % len(image.axes) not in channels:
+            changes["stabiliser"] = replace(stabiliser, axis=channels[0])
+    return changes
+
+
+def _index(option: str, axis: int | str, image: ImageFile) -> int:
+    if isinstance(axis, int):
+        return checks.axis(option, axis, len(image.shape))
+    if image.axes.count(axis) != 1:
+        raise ValueError(
+            f"{option} names {axis}, and this image has the axes {image.axes}; give numbers, or "
+            "name the axes with --input-axes"
+        )
+    return image.axes.index(axis)
+
+
+def _channel_axis(image: ImageFile, given: int | str | None, saved: Saved | None) -> int | None:
+    if given is not None:
+        return None if given == "none" else _index("--channel-axis", given, image)
+    wanted = saved.settings.channel_axis if saved else None
+    if saved and saved.image_axes == image.axes:
+        return wanted
+    if "S" in image.axes:
+        return image.axes.index("S")
+    # Settings for a colour photograph must not tie the planes or times of a stack together.
+    ndim = len(image.axes)
+    if wanted is not None and -ndim <= wanted < ndim and image.axes[wanted] == "C":
+        return wanted % ndim
+    return None
+
+
+def _default_axes(
+    image: ImageFile, channel_axis: int | None, saved: Saved | None, say: Say
+) -> tuple[int, ...]:
+    if saved and saved.image_axes == image.axes and saved.settings.axes:
+        return saved.settings.axes
+    letters = image.axes
+    free = [axis for axis in range(len(letters)) if axis != channel_axis]
+    plane = [axis for axis in free if letters[axis] in "YX"]
+    if len(plane) < 2:
+        plane = [axis for axis in free if letters[axis] in "ZYXQ"][-2:]
+    if not plane:
+        raise ValueError(f"the axes {letters} have none in space; choose some with --axes")
+    stack = [axis for axis in free if axis not in plane and image.shape[axis] > 1]
+    depth = [axis for axis in stack if letters[axis] == "Z"]
+    unnamed = [axis for axis in stack if letters[axis] == "Q"]
+
+    count = _axis_count(saved.settings, len(plane)) if saved else None
+    if count == 3:
+        depth = depth or unnamed[-1:]
+        if not depth:
+            say("the settings were made for volumes, and this has no Z: going plane by plane")
+    elif count and depth:
+        depth = []
+        say("the settings were made for planes: going plane by plane (--axes ZYX for 3-D)")
+    elif unnamed and not depth:
+        say("the file does not name its axes: going plane by plane (--input-axes names them)")
+    return tuple(sorted(depth + plane))
+
+
+def _axis_count(settings: Settings, least: int) -> int | None:
+    """How many axes settings were made for, if they show it."""
+    axes = sorted(settings.axes or ())
+    if axes and (len(axes) < least or axes[-1] - axes[0] >= len(axes) + (len(axes) == 3)):
+        raise ValueError(
+            f"the settings filter along the axes {settings.axes} of another image; say with --axes "
+            "which those are here"
+        )
+    shown = (settings.axes, settings.window, settings.patch, settings.spacing)
+    counts = (len(values) for values in shown if isinstance(values, tuple))
+    return next((min(count, 3) for count in counts if count > 1), None)
+
+
+def _spacing(
+    image: ImageFile,
+    axes: tuple[int, ...],
+    given: tuple[float, ...] | None,
+    saved: Saved | None,
+    say: Say,
+) -> tuple[float, ...] | None:
+    if given is not None:
+        if len(given) != len(axes):
+            names = "".join(image.axes[axis] for axis in axes)
+            raise ValueError(f"--spacing needs one step for each of {names}, got {given}")
+        return given
+    steps = image.comparable_steps(axes)
+    earlier = saved.settings.spacing if saved else None
+    if steps and any(image.dimensions[axis].calibrated for axis in axes):
+        return steps
+    if earlier and len(earlier) == len(axes):
+        return earlier
+    if steps is None:
+        say("the filtered axes have no common unit: taking equal steps (--spacing sets them)")
+    return None

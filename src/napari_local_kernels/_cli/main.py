@@ -1,0 +1,54 @@
+"""The entry point. Each command is imported when it is chosen, so that --help is quick."""
+
+import signal
+import threading
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from .arguments import parse
+from .console import EXPECTED_ERRORS, Console
+
+_INTERRUPTED = 128 + signal.SIGINT
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parse(argv)
+    with Console(quiet=getattr(arguments, "quiet", False)) as console, _terminating_like_ctrl_c():
+        try:
+            return _run(arguments, console)
+        except EXPECTED_ERRORS as error:
+            console.error(error)
+            return 1
+        except KeyboardInterrupt:
+            console.error("interrupted; the unfinished output was removed")
+            return _INTERRUPTED
+
+
+def _run(arguments: Namespace, console: Console) -> int:
+    if arguments.command == "gui":
+        from .gui import open_gui
+
+        open_gui(arguments.file)
+        return 0
+    if arguments.command == "reproduce":
+        from .._paper.reproduce import reproduce
+
+        console.say(reproduce(arguments.output))
+        return 0
+    from .batch import run_batch
+
+    return run_batch(arguments, console)
+
+
+@contextmanager
+def _terminating_like_ctrl_c() -> Iterator[None]:
+    """Job schedulers stop a run with SIGTERM, which would otherwise skip the clearing up."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,69 @@
+"""8-bit views of a comparison's middle plane, which any image viewer can show."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine.graph import Array
+from .._files.conversion import convert
+from .._files.image_file import Axis, ImageFile
+from .._files.reading import read_image
+from .._files.writing import writing_image
+from .jobs import COMPARED
+
+_LONGEST_SIDE = 4096
+# Hot pixels would otherwise set the contrast.
+_SATURATED_PERCENT = 0.1
+_BLUE_WHITE_RED = np.array([(33, 102, 172), (255, 255, 255), (178, 24, 43)])
+
+
+def write_previews(
+    source: ImageFile, outputs: Mapping[str, Path], records: Mapping[str, Mapping[str, Any]]
+) -> None:
+    """The input and both results share their contrast. The difference has white at 0."""
+    images = {"input": source} | {role: read_image(outputs[role]) for role in COMPARED}
+    planes = {role: _middle_plane(image) for role, image in images.items()}
+    low, high = _limits(planes["input"])
+    for role, plane in planes.items():
+        if role == "difference":
+            shown = _diverging(plane.mean(axis=-1))
+        else:
+            shown = (plane - low) * (255 / (high - low or 1))
+        pixels = convert(shown, np.dtype(np.uint8))[0]
+        like = ImageFile(pixels, tuple(map(Axis, "YXS")), "png")
+        with writing_image(
+            outputs[f"{role} preview"], like, np.uint8, records.get(role, {})
+        ) as png:
+            png.write(tuple(map(slice, pixels.shape)), pixels)
+
+
+def _middle_plane(image: ImageFile) -> Array:
+    """As (rows, columns, one or three colours), cropped around its centre if it is huge."""
+    region, kept = [], ""
+    for letter, length in zip(image.axes, image.shape, strict=True):
+        if letter == "S":
+            region.append(slice(0, 3 if length >= 3 else 1))
+        else:
+            side = min(length, _LONGEST_SIDE) if letter in "YX" else 1
+            region.append(slice((length - side) // 2, (length - side) // 2 + side))
+        kept += letter if letter in "YXS" else ""
+    plane = np.asarray(image.pixels[tuple(region)], np.float64)
+    image.close()
+    sides = [plane.shape[image.axes.index(a)] if a in kept else 1 for a in "YXS"]
+    last = [image.axes.index(letter) for letter in "YXS" if letter in kept]
+    plane = np.moveaxis(plane, last, range(-len(last), 0)).reshape(sides)
+    return np.where(np.isfinite(plane), plane, np.nan)
+
+
+def _limits(values: Array) -> tuple[float, float]:
+    if np.isnan(values).all():
+        return 0.0, 0.0
+    low, high = np.nanpercentile(values, [_SATURATED_PERCENT, 100 - _SATURATED_PERCENT])
+    return float(low), float(high)
+
+
+def _diverging(difference: Array) -> Array:
+    scaled = difference / (_limits(np.abs(difference))[1] or 1)
+    return np.stack([np.interp(scaled, (-1, 0, 1), ends) for ends in _BLUE_WHITE_RED.T], axis=-1)

@@ -1,0 +1,113 @@
+"""Where blocks are worked on. Either way, only a few of them are under way at any time."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, Protocol, Self, TypeVar
+
+from .._engine.team import Progress, Team
+from .console import Console
+from .cutting import Block, Cutting
+
+Result = TypeVar("Result")
+_SECONDS_TO_CONNECT = 10
+
+
+class Workers(Protocol):
+    @property
+    def blocks_at_once(self) -> int: ...
+
+    def run(
+        self,
+        task: Callable[[Block, Team], Result],
+        blocks: Cutting,
+        receive: Callable[[Block, Result], object],
+        progress: Progress,
+    ) -> None:
+        """Call ``receive`` on this thread with each block's result, in any order."""
+
+
+class ThisMachine:
+    """All threads share one block, so memory does not grow with their number."""
+
+    blocks_at_once = 1
+
+    def __init__(self, threads: int | None) -> None:
+        self._threads = threads
+
+    def run(
+        self,
+        task: Callable[[Block, Team], Result],
+        blocks: Cutting,
+        receive: Callable[[Block, Result], object],
+        progress: Progress,
+    ) -> None:
+        count = len(blocks)
+        with Team(self._threads, progress) as team:
+            for index, block in enumerate(blocks):
+                with team.part(index / count, (index + 1) / count):
+                    receive(block, task(block, team))
+                    team.report(1)
+
+
+class Cluster:
+    def __init__(self, address: str, console: Console) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise OSError(
+                '--scheduler needs dask.distributed: pip install "napari-local-kernels[cluster]"'
+            ) from error
+        try:
+            self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise OSError(f"no dask scheduler answers at {address}: {error}") from error
+        self._console = console
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._client.close()
+
+    @property
+    def blocks_at_once(self) -> int:
+        return max(int(sum(self._client.nthreads().values())), 1)
+
+    def run(
+        self,
+        task: Callable[[Block, Team], Result],
+        blocks: Cutting,
+        receive: Callable[[Block, Result], object],
+        progress: Progress,
+    ) -> None:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, wait
+
+        if not self._client.nthreads():
+            self._console.warn("the cluster has no workers yet; waiting for some")
+        waiting, under_way, done = iter(blocks), {}, 0
+        try:
+            while done < len(blocks):
+                # Twice as many keep a worker busy while its last result is fetched.
+                room = max(2 * self.blocks_at_once - len(under_way), 0)
+                for block in itertools.islice(waiting, room):
+                    under_way[self._client.submit(_on_one_thread, task, block, pure=False)] = block
+                for future in wait(list(under_way), return_when="FIRST_COMPLETED").done:
+                    receive(under_way.pop(future), future.result())
+                    future.release()
+                    done += 1
+                    progress(done / len(blocks))
+        except KilledWorker as error:
+            raise OSError("workers keep dying on one block; try a lower --block-size") from error
+        except CancelledError as error:
+            raise OSError("the cluster was lost, or has cancelled the work") from error
+        finally:
+            for future in under_way:
+                future.release()
+
+
+def _on_one_thread(task: Callable[[Block, Team], Result], block: Block) -> Result:
+    """dask already runs a task on every core."""
+    with Team(1) as team:
+        return task(block, team)
