@@ -1,6 +1,9 @@
-"""Well-known denoisers by name, with settings that follow the noise."""
+"""Well-known denoisers by name, with settings that follow the noise.
 
-import math
+The numbers lie near the best mean PSNR over photographs, simulated micrographs and volumes, with
+white and Poisson noise. Where that is flat they lean to the smoother side, which looks better.
+"""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -14,37 +17,36 @@ def default_window(n_axes: int) -> int:
 
 
 def _bilateral(noise: float, n_axes: int) -> dict[str, Any]:
-    width = 1.2 if n_axes == 3 else 1.8
-    return {
-        "curve": kernels.Gaussian(2.5 * noise),
-        "window": default_window(n_axes),
-        "spatial_sigma": width,
-        "sigma": _two_digits((2 * math.pi * width**2) ** (n_axes / 4)),
-    }
+    window, width, sigma = (5, 1.0, 5.0) if n_axes == 3 else (7, 1.2, 3.5)
+    curve = kernels.Gaussian(3 * noise)
+    return {"curve": curve, "window": window, "spatial_sigma": width, "sigma": sigma}
 
 
 def _nonlocal_means(noise: float, n_axes: int) -> dict[str, Any]:
+    patch, width, sigma = (3, 1.5, 8.0) if n_axes == 3 else (5, 2.0, 6.0)
     return {
-        "curve": kernels.Gaussian(0.6 * noise),
+        "curve": kernels.Gaussian(0.8 * noise),
         "noise": noise,
         "window": default_window(n_axes),
-        "patch": 3 if n_axes == 3 else 5,
-        "spatial_sigma": 2.5,
-        "sigma": 8.0,
+        "patch": patch,
+        "spatial_sigma": width,
+        "sigma": sigma,
     }
 
 
 def _huber(noise: float, n_axes: int) -> dict[str, Any]:
-    return {"curve": losses.Huber(0.25 * noise), "method": "map", "window": 3, "sigma": 3.0}
+    sigma = 3.6 if n_axes == 3 else 3.4
+    return {"curve": losses.Huber(0.2 * noise), "method": "map", "window": 3, "sigma": sigma}
 
 
 def _total_variation(noise: float, n_axes: int) -> dict[str, Any]:
-    return {"curve": losses.TotalVariation(noise), "method": "map", "window": 3, "sigma": 1.3}
+    sigma = 1.55 if n_axes == 3 else 1.45
+    return {"curve": losses.TotalVariation(noise), "method": "map", "window": 3, "sigma": sigma}
 
 
 def _diffusion(noise: float, n_axes: int) -> dict[str, Any]:
-    curve = kernels.Cauchy(0.6 * noise)
-    return {"curve": curve, "form": "division-free", "window": 3, "sigma": 0.9, "iterations": 6}
+    curve = kernels.Cauchy(noise)
+    return {"curve": curve, "form": "division-free", "window": 3, "sigma": 0.9, "iterations": 5}
 
 
 PRESETS: dict[str, Callable[[float, int], dict[str, Any]]] = {
@@ -58,18 +60,13 @@ PRESETS: dict[str, Callable[[float, int], dict[str, Any]]] = {
 
 def preset_settings(name: str, noise: float, layout: Settings) -> Settings:
     """A preset for noise of this standard deviation, on the axes of ``layout``."""
-    return _on(layout, PRESETS[name](_two_digits(noise), _axis_count(layout)))
+    return _on(layout, PRESETS[name](_rounded(noise), _axis_count(layout)))
 
 
 def comparison_settings(noise: float, layout: Settings) -> Settings:
-    """The paper's Huber loss, as strong as its division-free filter goes without overshooting."""
-    curve = losses.Huber(_two_digits(noise) / 2)
-    return _on(layout, {"curve": curve, "window": 5 if _axis_count(layout) < 3 else 3, "sigma": 2.0})
-
-
-def _on(layout: Settings, fields: dict[str, Any]) -> Settings:
-    settings = Settings(**fields, **layout_of(layout))
-    return settings.replace(gamma=float(f"{settings.gamma:.3g}"))
+    """The paper's Huber loss, at the largest σ at which no image makes its filter overshoot."""
+    curve, window = losses.Huber(_rounded(noise)), 3 if _axis_count(layout) == 3 else 5
+    return _on(layout, {"curve": curve, "form": "division-free", "window": window, "sigma": 1.0})
 
 
 def layout_of(settings: Settings) -> dict[str, Any]:
@@ -77,9 +74,15 @@ def layout_of(settings: Settings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in ("axes", "channel_axis", "spacing", "rgba")}
 
 
+def _on(layout: Settings, fields: dict[str, Any]) -> Settings:
+    settings = Settings(**fields, **layout_of(layout))
+    return settings.replace(gamma=_rounded(settings.gamma))
+
+
 def _axis_count(layout: Settings) -> int:
-    return 2 if layout.axes is None else len(layout.axes)
+    # Unnamed axes may be three. A volume's small windows also suit a plane, but not the reverse.
+    return 3 if layout.axes is None else len(layout.axes)
 
 
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
