@@ -1,0 +1,80 @@
+"""The disk cache, on a copy of the package that the tests may change."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from fresh_python import run_python
+
+import napari_local_kernels
+
+# Prints whether numba compiled, and the result for the middle pixel.
+FILTER = """
+    import napari_local_kernels as lk
+    from napari_local_kernels._engine.team import on_compile
+    heard = []
+    on_compile.set(heard.append)
+    out = lk.local_filter([0, 4, 0], lk.losses.Huber({gamma}), window=3, form="division-free")
+    print(heard, round(out[1], 6))
+"""
+COMPILED, CACHED = "[True, False]", "[]"
+
+
+def copy_package(source, folder, *left_out):
+    copy = folder / "napari_local_kernels"
+    return shutil.copytree(source, copy, ignore=shutil.ignore_patterns(*left_out))
+
+
+def run(package, gamma=1, **environment):
+    code = FILTER.format(gamma=gamma)
+    return run_python(code, PYTHONPATH=package.parent, NUMBA_CACHE_DIR="", **environment)
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert text.count(old) == 1
+    path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def used_once(tmp_path_factory):
+    source = Path(napari_local_kernels.__file__).parent
+    package = copy_package(source, tmp_path_factory.mktemp("site"), "__pycache__")
+    assert run(package) == f"{COMPILED} 3.0"
+    return package
+
+
+@pytest.fixture
+def package(used_once, tmp_path):
+    return copy_package(used_once, tmp_path, "*.pyc")
+
+
+def test_a_new_process_reads_the_cache_whatever_gamma(package):
+    assert run(package) == f"{CACHED} 3.0"
+    assert run(package, gamma=2) == f"{CACHED} 2.0"
+
+
+def test_a_change_to_a_file_that_the_loop_only_imports_is_noticed(package):
+    edit(package / "_engine/lanes.py", '"divide": operator.truediv', '"divide": operator.mul')
+    assert run(package) == f"{COMPILED} -12.0"
+
+
+def test_a_change_to_a_formula_is_noticed(package):
+    edit(package / "losses.py", "/ np.maximum(t, self.gamma)", "/ (t + self.gamma)")
+    assert run(package) == f"{COMPILED} 3.2"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_costs_only_time(package, suffix):
+    (damaged,) = package.rglob(f"pair_loop*.{suffix}")
+    damaged.write_bytes(damaged.read_bytes()[:40])
+    assert run(package) == f"{COMPILED} 3.0"
+
+
+def test_it_runs_with_nowhere_to_write(package, tmp_path):
+    # A file in the place of each folder stops even the superuser, as permissions would not.
+    shutil.rmtree(package / "_engine/__pycache__")
+    for blocked in (package / "_engine/__pycache__", home := tmp_path / "home"):
+        blocked.touch()
+    assert run(package, HOME=home, XDG_CACHE_HOME=home) == f"{COMPILED} 3.0"
+    assert not list(tmp_path.rglob("*.nbi"))

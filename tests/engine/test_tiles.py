@@ -1,0 +1,30 @@
+import math
+
+import numpy as np
+import pytest
+
+from napari_local_kernels._engine import tiles
+
+
+@pytest.mark.parametrize("shape", [(1,), (1000,), (37, 101), (5, 1, 64, 33)])
+@pytest.mark.parametrize("most", [1, 50, 10**6])
+def test_pieces_cover_every_pixel_once_and_keep_to_their_size(shape, most):
+    visits = np.zeros(shape, int)
+    for piece in tiles.pieces(shape, most):
+        visits[piece] += 1
+        assert 0 < visits[piece].size <= most
+    assert (visits == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("shape", "rim"), [((10**5, 10**5), (5, 5)), ((900, 900, 900), (7, 7, 7)), ((10**9,), (127,))]
+)
+def test_a_tile_with_its_rim_stays_small_for_any_image(shape, rim):
+    tile = tiles.tile_shape(shape, rim, 2**16, 2**19)
+    assert math.prod(n + 2 * r for n, r in zip(tile, rim, strict=True)) <= 2**19
+
+
+def test_the_rim_ends_at_the_border():
+    outer, inner = tiles.with_rim((slice(1, 4), slice(6, 9)), (2, 2), (20, 10))
+    assert outer == (slice(0, 6), slice(4, 10))
+    assert inner == (slice(1, 4), slice(2, 5))

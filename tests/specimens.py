@@ -1,0 +1,50 @@
+"""Images and curves that the core's tests share."""
+
+import math
+
+import numpy as np
+
+from napari_local_kernels import kernels, losses
+
+KERNEL_NAMES = ["Boxcar", "Gaussian", "Cauchy", "Exponential", "Constant"]
+CONVEX_NAMES = [
+    "Quadratic", "Huber", "Gaussian 2", "Cauchy 2", "Exponential 2", "Barron 1", "Barron 1.5",
+    "Barron 2",
+]  # fmt: skip
+NON_CONVEX_NAMES = [
+    "Welsch", "Lorentzian", "TruncatedQuadratic", "Exponential 1", "Barron 0.5", "Barron 0",
+    "Barron -2", f"Barron {-math.inf}",
+]  # fmt: skip
+LOSS_NAMES = [*CONVEX_NAMES, *NON_CONVEX_NAMES, "TotalVariation"]
+
+
+def loss_named(name, gamma):
+    """The package's loss for a name that `oracle.penalty` takes."""
+    family, _, number = name.partition(" ")
+    if family == "Barron":
+        return losses.Barron(gamma, float(number))
+    if number:
+        return getattr(kernels, family)(gamma).loss(int(number))
+    return getattr(losses, family)(gamma)
+
+
+def noisy(shape, dtype=np.float32, seed=0):
+    """A slanted edge from 60 to 160, with noise of 10."""
+    position = sum(axis / length for axis, length in zip(np.indices(shape), shape, strict=True))
+    clean = np.where(position > 0.45 * len(shape), 160, 60)
+    return np.random.default_rng(seed).normal(clean, 10).astype(dtype)
+
+
+def with_holes(image):
+    """A copy with NaN in the first value, and with NaN, inf and -inf scattered inside."""
+    holed = image.copy()
+    places = [0, *np.random.default_rng(1).choice(image.size, 3, replace=False)]
+    holed.flat[places] = [np.nan, np.nan, np.inf, -np.inf]
+    return holed
+
+
+def distance(first, second):
+    """The Euclidean distance, over the values that are finite in the second."""
+    second = np.asarray(second, float)
+    finite = np.isfinite(second)
+    return float(np.linalg.norm(np.asarray(first, float)[finite] - second[finite]))
