@@ -1,0 +1,47 @@
+"""The regularizer φ of an image, and its gradient."""
+
+import math
+from typing import Any, Unpack
+
+import numpy as np
+
+from ._arguments import CurveLike, Floats, accept_loss
+from ._pairs import Options, Pairs
+
+
+def phi(image: Any, loss: CurveLike, **options: Unpack[Options]) -> float:
+    """Return φ(image) = ½ Σᵢⱼ hᵢⱼ ρ(tᵢⱼ), which `map_denoise` weighs by σ².
+
+    The options are ``window``, ``patch``, ``spatial_sigma``, ``channel_axis``, ``axes`` and
+    ``spacing``, as in `Settings`.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import losses, theory
+    >>> theory.phi([0, 4, 4], losses.Quadratic(), window=3)
+    4.0
+    """
+    rho, pairs = accept_loss(loss), Pairs(image, options)
+    prices = (shift.h * np.sum(shift.share * rho(shift.distances)) for shift in pairs.shifts())
+    return len(pairs.values) * math.fsum(prices)
+
+
+def phi_gradient(image: Any, loss: CurveLike, **options: Unpack[Options]) -> Floats:
+    """Return ∇φ(image) in the image's shape. The options are those of `phi`.
+
+    It is 0 at absent pixels. With total variation, equal pixels pull with 0.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import losses, theory
+    >>> theory.phi_gradient([0, 4, 4], losses.Quadratic(), window=3)
+    array([-2.,  2.,  0.])
+    """
+    kernel, pairs = accept_loss(loss).kernel(), Pairs(image, options)
+    gradient = np.zeros(pairs.plan.shape)
+    by_channel = pairs.plan.channels_first(gradient)
+    for shift in pairs.shifts():
+        pull = pairs.weights(shift, kernel) * shift.differences
+        by_channel[:, *shift.first] += pull
+        by_channel[:, *shift.second] -= pull
+    return gradient

@@ -1,0 +1,98 @@
+"""The local filter as sparse matrices."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+from scipy import sparse
+
+from .._api.settings import FORMS
+from .._model import checks
+from ._arguments import CurveLike, accept_kernel, accept_sigma
+from ._pairs import Options, Pairs
+
+
+@dataclass(frozen=True, eq=False)
+class FilterMatrices:
+    """K, D, W and L as `scipy.sparse.csr_array`, with one row for each pixel, in C order.
+
+    Channels share their rows. An absent pixel has only its 1 on the diagonal of K.
+
+    Attributes
+    ----------
+    K : sparse array
+        The affinities: σ²wᵢⱼ, and 1 on the diagonal. It is symmetric.
+    """
+
+    K: Any
+
+    @property
+    def D(self) -> Any:
+        """The row sums d of K, on the diagonal. D − K is the division-free Laplacian."""
+        return sparse.diags_array(self.K.sum(axis=1), format="csr")
+
+    @property
+    def W(self) -> Any:
+        """D⁻¹K, the normalized filter."""
+        d = self.K.sum(axis=1)
+        if d.min() <= 0:
+            raise ValueError(
+                f"W and L divide by the row sums of K, which negative weights bring down to "
+                f"{d.min():.3g}; lower sigma, or use the division-free form, D - K"
+            )
+        return sparse.diags_array(1 / d, format="csr") @ self.K
+
+    @property
+    def L(self) -> Any:
+        """I − W, the normalized Laplacian."""
+        return sparse.eye_array(self.K.shape[0], format="csr") - self.W
+
+
+def filter_matrices(
+    image: Any, kernel: CurveLike, *, sigma: float = 1.0, **options: Unpack[Options]
+) -> FilterMatrices:
+    """Return the matrices that `local_filter` applies to an image. The options are those of `phi`.
+
+    Total variation's kernel has the floor on t that it has in the normalized form.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import kernels, theory
+    >>> signal = [0, 3, 0, 90, 90]
+    >>> theory.filter_matrices(signal, kernels.Boxcar(gamma=10), window=3).W @ signal
+    array([ 1. ,  1.5,  1. , 90. , 90. ])
+    """
+    return _matrices(Pairs(image, options), kernel, accept_sigma(sigma))
+
+
+def pseudo_quadratic(
+    image: Any,
+    kernel: CurveLike,
+    *,
+    sigma: float = 1.0,
+    form: str = "normalized",
+    **options: Unpack[Options],
+) -> float:
+    """Return xᵀL(x)x / 2σ², the paper's stand-in for φ(x). The options are those of `phi`.
+
+    L is I − W, or D − K in the ``"division-free"`` form. There σ cancels, and the value is φ
+    itself for the quadratic loss. I − W is not symmetric, so the normalized value changes when
+    a constant is added to the image.
+
+    Examples
+    --------
+    >>> from napari_local_kernels import kernels, theory
+    >>> theory.pseudo_quadratic([0, 4, 4], kernels.Constant(), form="division-free", window=3)
+    4.0
+    """
+    sigma, form = accept_sigma(checks.positive("sigma", sigma)), checks.one_of("form", form, FORMS)
+    pairs = Pairs(image, options)
+    matrices = _matrices(pairs, kernel, sigma)
+    laplacian = matrices.L if form == "normalized" else matrices.D - matrices.K
+    x = pairs.values.reshape(len(pairs.values), -1).T
+    return float(np.sum(x * (laplacian @ x)) / (2 * sigma**2))
+
+
+def _matrices(pairs: Pairs, kernel: CurveLike, sigma: float) -> FilterMatrices:
+    weights = pairs.weight_matrix(accept_kernel(kernel)._bounded())
+    return FilterMatrices(sparse.eye_array(weights.shape[0], format="csr") + sigma**2 * weights)
