@@ -1,0 +1,49 @@
+"""Small parts of an image, on which figures can be had at once."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._api.images import accept
+from .._api.plan import Plan
+from .._api.settings import Settings
+from .._auto.sites import box_within, spatial_steps
+from .._engine.graph import Array
+from .._engine.tiles import Region
+
+
+class Crop(NamedTuple):
+    pixels: Array
+    settings: Settings  #: that do to the pixels what the given ones do to the image
+    region: Region
+
+    @property
+    def size_in_words(self) -> str:
+        return " × ".join(str(self.pixels.shape[axis]) for axis in self.settings.axes or ())
+
+
+def crop_around(image: Any, settings: Settings, view: Region, pixels: int) -> Crop:
+    """At most so many pixels around the middle of the view, from one plane or volume."""
+    image = accept(image)
+    plan = Plan.of(image, settings)
+    axes = sorted(plan.axes)
+    box = box_within([plan.shape[axis] for axis in axes], spatial_steps(plan), pixels)
+    sides = [length if axis == plan.channel_axis else 1 for axis, length in enumerate(plan.shape)]
+    for axis, side in zip(axes, box, strict=True):
+        sides[axis] = side
+    region = centred(view, sides, plan.shape)
+    stabiliser = settings.stabiliser
+    if stabiliser is not None and stabiliser.axis is not None:
+        values = dataclasses.asdict(stabiliser).items()
+        part = {key: v[region[stabiliser.axis]] for key, v in values if isinstance(v, tuple)}
+        settings = settings.replace(stabiliser=dataclasses.replace(stabiliser, **part))
+    return Crop(np.asarray(image[region]), settings, region)
+
+
+def centred(view: Region, sides: list[int], shape: tuple[int, ...]) -> Region:
+    starts = [
+        min(max((part.start + part.stop - side) // 2, 0), length - side)
+        for part, side, length in zip(view, sides, shape, strict=True)
+    ]
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))

@@ -1,0 +1,93 @@
+"""Figures about settings on a crop: for the warnings, and for the plots of Compare."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._api import running
+from .._api.agreement import psnr, value_range
+from .._api.blocks import as_filtered
+from .._api.plan import Plan
+from .._api.settings import Settings
+from .._engine.graph import Array
+from .._engine.team import Team
+from .crops import Crop
+
+_SIGMAS = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0)
+_MOST_OFFSETS = 48
+_OVERSHOOT_WORTH_A_WORD = 0.01
+
+
+class Distances(NamedTuple):
+    """The distances t of a crop's pairs, with each pair's spatial weight."""
+
+    values: Array
+    weights: Array
+
+
+def can_overshoot(settings: Settings) -> bool:
+    if settings.method != "local" or settings.form == "normalized":
+        return False
+    step = 1.0 if isinstance(settings.alpha, str) else settings.alpha
+    return bool(settings.sigma**2 * step * settings.kernel._bounded()(0) > 1)
+
+
+def overshoot_warning(crop: Crop, team: Team) -> str:
+    plan = Plan.of(crop.pixels, crop.settings)
+    share = plan.filter.overshooting_share(as_filtered(crop.pixels, plan, plan.whole, team), team)
+    if share < _OVERSHOOT_WORTH_A_WORD:
+        return ""
+    return (
+        f"At σ = {crop.settings.sigma:g} the division-free filter overshoots at {share:.0%} of "
+        "the pixels. Lower σ, or choose the normalized form under More settings."
+    )
+
+
+def pair_distances(crop: Crop, team: Team) -> Distances:
+    plan = Plan.of(crop.pixels, crop.settings)
+    image = as_filtered(crop.pixels, plan, plan.whole, team).astype(np.float64)
+    image[~np.isfinite(image)] = np.nan
+    offsets, spatial = plan.near.pairs(image.shape[1:])
+    patch = [2 * radius + 1 for radius in plan.near.patch_radii]
+    values, weights = [np.empty(0)], [np.empty(0)]
+    for index in np.random.default_rng(0).permutation(len(offsets))[:_MOST_OFFSETS]:
+        team.report()
+        here, there = (
+            image[:, *(slice(max(step, 0), min(step, 0) or None) for step in sign * offsets[index])]
+            for sign in (1, -1)
+        )
+        squares = np.square(here - there).mean(axis=0)
+        present = np.isfinite(squares)
+        total, count = (
+            ndimage.uniform_filter(np.where(present, summed, 0.0), patch, mode="constant")[present]
+            for summed in (squares, 1.0)
+        )
+        values.append(np.sqrt(np.maximum(total / count, 0)))
+        weights.append(np.full(len(total), spatial[index]))
+    return Distances(np.concatenate(values), np.concatenate(weights))
+
+
+def agreement_by_sigma(crop: Crop, team: Team) -> dict[str, Array]:
+    """σ, and the PSNR against the MAP solution of both orders and of the unfiltered crop."""
+    loss, plan = crop.settings.loss, Plan.of(crop.pixels, crop.settings)
+    peak = value_range(plan.colours(crop.pixels))
+    rows = []
+    for index, sigma in enumerate(_SIGMAS):
+        settings = crop.settings.replace(curve=loss, sigma=sigma, method="map")
+        with team.part(index / len(_SIGMAS), (index + 1) / len(_SIGMAS)):
+            solved = plan.colours(running.solve(crop.pixels, settings, team).image)
+            images = [_filtered(crop.pixels, settings, order, team) for order in (1, 2)]
+        rows.append([psnr(plan.colours(one), solved, peak) for one in (*images, crop.pixels)])
+    names = ("first order", "second order", "unfiltered")
+    return {"sigma": np.array(_SIGMAS)} | dict(zip(names, np.array(rows).T, strict=True))
+
+
+def _filtered(pixels: Array, settings: Settings, order: int, team: Team) -> Array:
+    kernel = settings.loss.kernel(order)
+    if kernel._vanishes:
+        return pixels
+    if kernel._goes_negative:  # only the plain division-free form is sure to have a value
+        settings = settings.replace(form="division-free", alpha=1.0)
+    filtered: Array = running.run(pixels, settings.replace(method="local", order=order), team)
+    return filtered
