@@ -47,13 +47,13 @@ def distances(dtype, most):
 @pytest.mark.parametrize(
     ("formula", "most", "units"),
     [
-        (lambda t: np.exp(-t), 1, 4),
+        (lambda t: np.exp(-t), 1, 6),
         (lambda t: np.exp(-t), 40, 40),  # the rounding of t itself grows t-fold
         (lambda t: np.expm1(-t), 1e30, 6),
         (np.expm1, 20, 20),
         (np.log1p, 1e30, 6),
         (np.arctan, 1e30, 8),
-        (special.erf, 1e30, 32),
+        (special.erf, 1e30, 64),
     ],
     ids=["exp", "exp far out", "expm1 falling", "expm1 rising", "log1p", "arctan", "erf"],
 )

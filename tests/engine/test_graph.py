@@ -40,7 +40,9 @@ def check_sums(image, window, patch=1, spatial_sigma=None, threads=1):
     assert_allclose(pull, pairs.pull(expected.weight), atol=GAMMA * tolerance)
     assert_allclose(degree.ravel(), pairs.per_pixel(weights), atol=tolerance)
     assert_allclose(squares.ravel(), pairs.per_pixel(weights**2), atol=tolerance)
-    assert_allclose(sum(prices), pairs.phi(expected.rho), rtol=tolerance)
+    # The oracle's 1 − exp(−t²) has the rounding of γ², however small it is.
+    floor = GAMMA**2 * np.finfo(float).eps
+    assert_allclose(sum(prices), pairs.phi(expected.rho), rtol=tolerance, atol=floor)
     return len(prices)
 
 

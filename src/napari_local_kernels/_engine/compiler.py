@@ -47,17 +47,21 @@ def _compile(function: Any, key: str, signature: tuple[Any, ...]) -> Any:
         f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
     )
 
-    def attempt(*, cache: bool) -> Any:
+    def attempt(*, cache: bool, afresh: bool = False) -> Any:
         dispatcher = numba.njit(nogil=True, error_model="numpy", cache=cache)(function)
+        if afresh:
+            dispatcher.recompile()  # empties the index on disk
         with event.install_listener("numba:compile", _Announcer(dispatcher)):
             dispatcher.compile(signature)
         dispatcher.disable_compile()
         return dispatcher
 
     try:
-        return attempt(cache=True)
-    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
-        # Nowhere to write, or a damaged file: either costs time and nothing else.
+        try:
+            return attempt(cache=True)
+        except (EOFError, pickle.UnpicklingError):  # a damaged file is replaced
+            return attempt(cache=True, afresh=True)
+    except (RuntimeError, OSError):  # having nowhere to write costs time and nothing else
         return attempt(cache=False)
 
 

@@ -1,4 +1,4 @@
-"""Elementary functions as vector instructions, accurate to a few units in the last place.
+"""Elementary functions as vector instructions, accurate to all but their last digit or two.
 
 numba from PyPI has no vector maths library: one call to ``exp`` in a loop makes it 20 times slower.
 """

@@ -36,6 +36,7 @@ def build_pair_loop(
     """
     wants_loss = bool(loss_recipe)
     from_square = patched or channels > 1
+    most_negative = float(np.finfo(dtype).min)
 
     def pair_loop(
         image: Any, sums: Any, work: Any, first: int, last: int, fans: Any, columns: Any,
@@ -45,7 +46,7 @@ def build_pair_loop(
         size = image.size // channels
         zero, one = filled(image, 0, lanes), filled(image, 1, lanes)
         per_channel = filled(image, 1 / channels, lanes)
-        lowest = filled(image, -3e38, lanes)
+        lowest = filled(image, most_negative, lanes)
         per_patch = filled(image, 1 / patch_size, lanes)
         totals, spare, counts, grouped = 0, size, 2 * size, 3 * size  # planes of work
         patch_reach = 0
@@ -158,7 +159,7 @@ def build_pair_loop(
                                 price = evaluate(loss_recipe, apart, parameters, tables)
                                 its_loss = its_loss + if_present(h * price, apart)
                         weight = if_present(h * weight, apart)
-                        step = maximum(step, lowest)
+                        step = maximum(step, lowest)  # NaN would survive a weight of 0
                         its_pull = multiply_add(weight, step, its_pull)
                         store(pull, j, load(pull, j, lanes) - weight * step)
                         for channel in range(1, channels):

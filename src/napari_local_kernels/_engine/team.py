@@ -102,8 +102,8 @@ class Team:
                 helping.append(self._helpers.submit(contextvars.copy_context().run, drain))
         except RuntimeError:
             pass  # the interpreter is shutting down, and the caller does the work alone
-        drain()
         try:
+            drain()
             while wait(helping, timeout=0.1).not_done and not self._failed:
                 self.report()
         except _AbandonedError:
@@ -111,6 +111,9 @@ class Team:
         except BaseException:
             self._failed = True
             raise
+        finally:
+            wait(helping)
+            self._failed = False  # a caller who catches the error may go on with this team
         for helper in helping:
             helper.result()
         return results
