@@ -223,13 +223,15 @@ def variation_in_1d(signal, weight):
 
 
 def variation(image, gamma, *, sigma=1.0, rounds=4000, **near):
-    """The MAP solution for total variation, by ADMM with one group of differences for each patch."""
+    """The MAP solution for total variation, by ADMM with a group of differences for each patch."""
     graph = Graph(image, **near)
     x = np.where(graph.present[:, None], graph.x, 0)
     holds = graph.holds.tocoo()
     group, member = holds.coords
     pixels = sparse.eye_array(len(x), format="csr")
-    A = sparse.diags_array(np.sqrt(holds.data)) @ (pixels[graph.i[member]] - pixels[graph.j[member]])
+    A = sparse.diags_array(np.sqrt(holds.data)) @ (
+        pixels[graph.i[member]] - pixels[graph.j[member]]
+    )
     price = sigma**2 * gamma * graph.h * np.sqrt(x.shape[1] * graph.share) / 2
     stiffness = 10 * graph.h.mean()
     inverse = linalg.inv(np.eye(len(x)) + stiffness * (A.T @ A).toarray())

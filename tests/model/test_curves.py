@@ -115,7 +115,9 @@ def test_curves_are_values(name):
 
 
 @pytest.mark.parametrize("kind", [kernels.Gaussian, kernels.Constant, losses.Huber, losses.Barron])
-@pytest.mark.parametrize("gamma", [0, -1, math.nan, math.inf, "5", None, True, 1j, [1], 10**400])
+@pytest.mark.parametrize(
+    "gamma", [0, -1, math.nan, math.inf, "5", None, True, 1j, [1], pytest.param(10**400, id="huge")]
+)
 def test_a_bad_gamma_is_named(kind, gamma):
     with pytest.raises((TypeError, ValueError), match=r"gamma must be .*, got"):
         kind(gamma)

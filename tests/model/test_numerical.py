@@ -66,7 +66,11 @@ def test_a_step_stays_sharp():
         (lambda t: np.log(np.cosh(t)), lambda t: np.tanh(t) / t, True),
         (lambda t: math.sqrt(1 + t * t), lambda t: (1 + t * t) ** -0.5, True),
         (lambda t: t * t / (1 + t * t), lambda t: 2 / (1 + t * t) ** 2, False),
-        (lambda t: 1 - (1 - min(t, 1) ** 2) ** 3, lambda t: 6 * (1 - t.clip(0, 1) ** 2) ** 2, False),
+        (
+            lambda t: 1 - (1 - min(t, 1) ** 2) ** 3,
+            lambda t: 6 * (1 - t.clip(0, 1) ** 2) ** 2,
+            False,
+        ),
         (lambda t: t**1.5, lambda t: 1.5 * t**-0.5, True),
     ],
     ids=["log cosh", "log cosh on arrays", "not 0 at 0", "Geman-McClure", "Tukey", "power"],

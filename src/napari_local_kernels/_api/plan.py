@@ -46,6 +46,8 @@ class Plan:
             settings.window, settings.patch, settings.spatial_sigma, spacing,
         )  # fmt: skip
         plan = cls(settings, shape, result_dtype(image.dtype), channel_axis, axes, spacing, near)
+        if plan.dtype == np.float32 and settings.curve._uses_gamma:
+            checks.number("gamma for a float32 result", settings.gamma, least=1e-30, most=1e30)
         plan.transform(plan.whole)  # refuses a stabiliser for other channels
         return plan
 

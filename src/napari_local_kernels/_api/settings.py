@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import kernels, losses
 from .._model import checks
-from .._model.curves import ORDERS, Curve, Kernel, Loss, as_kernel, as_loss
+from .._model.curves import ORDERS, Curve, Kernel, KernelOfLoss, Loss, as_kernel, as_loss
 from .._model.neighbourhood import MAX_AXES, Sides, check_patch, check_window
 from .._model.stabiliser import Stabiliser
 from . import settings_file
@@ -128,7 +128,9 @@ class Settings:
     def _check_combination(self) -> None:
         if self.rgba and self.channel_axis is None:
             raise ValueError("rgba needs a channel_axis, such as -1")
-        if self.noise and isinstance(self.curve, Loss) and not self.curve.smooth:
+        first_order = isinstance(self.curve, KernelOfLoss) and self.curve.order == 1
+        loss = as_loss(self.curve) if first_order else self.curve
+        if self.noise and isinstance(loss, Loss) and not loss.smooth:
             raise ValueError(
                 f"noise must be 0 for {self.curve!r}, whose kernel is infinite at 0, "
                 f"got {self.noise!r}; use losses.Huber"

@@ -3,6 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from .._engine.graph import Array
+
 
 class Outcome(NamedTuple):
     converged: bool
@@ -12,6 +16,21 @@ class Outcome(NamedTuple):
 
 def relative(error: float, moved: float) -> float:
     return error / moved if moved else math.inf if error else 0.0
+
+
+def stored(exact: Array, outcome: Outcome, image: Array, out: Array, tol: float) -> Outcome:
+    """Write a solution to a narrower ``out``, and count what rounding does to it as error."""
+    moved, rounding = _distance(exact, image), _distance(exact, exact.astype(out.dtype))
+    out[...] = exact
+    error = rounding + (outcome.residual * moved if moved else outcome.residual)
+    residual = relative(error, max(moved - rounding, 0.0))
+    return Outcome(residual <= tol, outcome.objective, residual)
+
+
+def _distance(exact: Array, other: Array) -> float:
+    with np.errstate(invalid="ignore"):  # absent pixels
+        apart = exact - other
+    return math.sqrt(np.nansum(np.square(apart, out=apart)))
 
 
 def progress_towards(tol: float, residual: float) -> float:

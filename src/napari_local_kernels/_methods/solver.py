@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,11 @@ from .._model.curves import Loss
 from .._model.neighbourhood import Neighbourhood
 from ..losses import TotalVariation
 from . import descent, variation
-from .outcome import Outcome
+from .extent import finite_ends
+from .outcome import Outcome, stored
+
+# Where γ and the image's range are further apart, float32 cannot hold the squares of both.
+_WIDEST = 2.0**40
 
 
 @dataclass(frozen=True)
@@ -63,10 +67,17 @@ class Solver:
         )
 
     def _solve(self, image: Array, out: Array, team: Team) -> Outcome:
-        if self.sigma**2 == 0 or not len(self.near.pairs(image.shape[1:])[0]):
+        low, high = finite_ends(image)
+        if self.sigma**2 == 0 or low >= high or not len(self.near.pairs(image.shape[1:])[0]):
             out[...] = image
             return Outcome(True, [0.0], 0.0)
-        factor = self._factor(image)
+        typical = self._typical_step(high - low)
+        if self.dtype == np.float32 and not 1 / _WIDEST < typical / (high - low) < _WIDEST:
+            wide = replace(self, dtype=np.dtype(np.float64))
+            wide.require_memory(image.shape)
+            exact = np.empty(image.shape)
+            return stored(exact, wide._solve(image, exact, team), image, out, self.tol)
+        factor = intensity_factor(typical)
         loss = self.loss._scaled(factor) if self.loss._uses_gamma else self.loss
         if factor != 1:
             image = np.multiply(image, factor, out=out, dtype=self.dtype)
@@ -84,18 +95,14 @@ class Solver:
         if not math.isfinite(outcome.objective[0]):
             raise ValueError(
                 f"the objective overflows {self.dtype}, because the image holds huge values; "
-                "set values that mark missing data to NaN, or pass the image as float64"
+                "set values that mark missing data to NaN"
             )
         return outcome._replace(objective=[value / factor / factor for value in outcome.objective])
 
-    def _factor(self, image: Array) -> float:
-        """A power of two that keeps the squares of typical steps within float32."""
+    def _typical_step(self, value_range: float) -> float:
         if isinstance(self.loss, TotalVariation):
-            return intensity_factor(self.sigma**2 * self.loss.gamma)
-        if self.loss._uses_gamma:
-            return intensity_factor(self.loss.gamma)
-        some = np.abs(image.flat[:: image.size // 1024 + 1].astype(np.float64))
-        return intensity_factor(some.max(where=np.isfinite(some), initial=0))
+            return self.sigma**2 * self.loss.gamma
+        return self.loss.gamma if self.loss._uses_gamma else max(value_range, 1e-300)
 
     def halo(self) -> tuple[int, ...]:
         """Along each axis, how far away a cut must be to move the solution by less than ``tol``.

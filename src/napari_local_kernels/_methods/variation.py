@@ -16,7 +16,7 @@ from .._model.curves import Curve
 from .._model.neighbourhood import Neighbourhood
 from ..losses import TotalVariation
 from .descent import Descent
-from .outcome import Outcome, progress_towards, relative
+from .outcome import Outcome, progress_towards, relative, stored
 
 _FIRST_SWEEPS, _MOST_SWEEPS = 24, 256
 _FINEST_FLOOR = 1e-12
@@ -37,7 +37,7 @@ def solve_by_flows(
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
     swept, sweeps = 0, _FIRST_SWEEPS
-    best, swept_at_best = math.inf, 0
+    best, swept_at_best, moved = math.inf, 0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
         done = progress_towards(tol, residual)
         with team.part(done, done):
@@ -49,10 +49,13 @@ def solve_by_flows(
         previous, residual = residual, relative(verdict.error, verdict.moved)
         if verdict.objective <= history[-1] or residual <= tol:
             flows.write_candidate(out)
+            moved = verdict.moved
         history.append(min(verdict.objective, history[-1]))
         if residual < 0.9 * best:
             best, swept_at_best = residual, swept
         sweeps = _sweeps_to_go(sweeps, swept, previous, residual, tol)
+    # An earlier candidate that was kept has a lower objective, and so the same bound.
+    residual = relative(verdict.error, moved)
     return Outcome(residual <= tol, history, residual)
 
 
@@ -92,8 +95,10 @@ def solve_by_rounding(
         if not stage.converged:
             break
         floor /= 4
-    out[...] = descent.image
-    return Outcome(residual <= tol, np.minimum.accumulate(history).tolist(), residual)
+    exact = descent.image
+    del descent  # frees its other images
+    outcome = Outcome(residual <= tol, np.minimum.accumulate(history).tolist(), residual)
+    return stored(exact, outcome, image, out, tol)
 
 
 @dataclass(frozen=True)

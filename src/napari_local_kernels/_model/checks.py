@@ -34,7 +34,10 @@ def real(name: str, value: Any, wanted: str) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be {wanted}, got {value!r}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:  # an integer of hundreds of digits
+        return -math.inf if value < 0 else math.inf
 
 
 def integer(name: str, value: Any, *, least: int | None = None) -> int:
@@ -47,6 +50,8 @@ def integer(name: str, value: Any, *, least: int | None = None) -> int:
 
 
 def one_of(name: str, value: Any, choices: Collection[Choice]) -> Choice:
+    if isinstance(value, np.bool_):
+        value = bool(value)
     if isinstance(value, str | Integral):
         for choice in choices:
             if value == choice and isinstance(value, bool) == isinstance(choice, bool):

@@ -42,7 +42,7 @@ def _check_sides(name: str, value: Any, most: int) -> Sides:
 
 def relative_spacing(spacing: tuple[float, ...]) -> tuple[float, ...]:
     """Each step as a multiple of the finest, rounded so that the unit of length leaves no trace."""
-    return tuple(float(f"{step / min(spacing):.6g}") for step in spacing)
+    return tuple(float(f"{min(step / min(spacing), 1e9):.6g}") for step in spacing)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from . import checks
 from .curves import ORDERS, DerivedCurve, Kernel, Loss
 from .sampling import sample
-from .table import NODES, Samples, Table
+from .table import CELL_BITS, NODES, Samples, Table
 
 
 class _LossTables(NamedTuple):
@@ -121,6 +121,7 @@ class LossOfKernel(DerivedCurve, _TabulatedLoss):
     order: int
 
     def kernel(self, order: int = 1) -> Kernel:
+        order = checks.one_of("order", order, ORDERS)
         return self.source if order == self.order else super().kernel(order)
 
     @property
@@ -163,8 +164,7 @@ def _differentiate(function: Callable[[Any], Any]) -> _LossTables:
     at_zero = loss(np.zeros(1))
     values = loss(NODES) - at_zero
     highest = np.maximum.accumulate(np.maximum(values, 0))
-    # A formula such as 1 - exp(-t²) moves in coarse steps near 0, which hide its slope.
-    grain = np.abs(values[values != 0][:1]).sum()
+    grain = _grain(values)
     falls = values < highest * (1 - 1e-6) - 16 * grain
     if falls.any() or highest[-1] == 0:
         fault = f"falls at t = {NODES[falls][0]:.3g}" if falls.any() else "is constant"
@@ -172,8 +172,10 @@ def _differentiate(function: Callable[[Any], Any]) -> _LossTables:
             f"the loss function {fault}; a loss must rise with t. "
             "If this is a weight, pass it as kernels.Custom"
         )
-    resolved = int(np.argmax(values >= min(1e7 * grain, highest[-1] / 2)))
-    step = np.maximum(5e-5 * NODES, NODES[resolved])
+    resolved = int(np.argmax(values >= min(1e7 * grain[0], highest[-1] / 2)))
+    # Steps grow where rounding would swamp a second difference.
+    share = np.sqrt(1e7 * grain / np.maximum(highest, highest[resolved]))
+    step = np.maximum(np.clip(share, 5e-5, 1e-2) * NODES, NODES[resolved])
     above, below = loss(NODES + step) - at_zero, loss(NODES - step) - at_zero
     curvature = (above - 2 * values + below) / step**2
     weight = (above - below) / (2 * step * NODES)
@@ -183,6 +185,16 @@ def _differentiate(function: Callable[[Any], Any]) -> _LossTables:
     curvature[np.abs(curvature) * step**2 < 8 * np.finfo(float).eps * np.abs(values)] = 0
     sharp_weight = _with_sharp_steps(weight)
     return _LossTables(Table(over_square), sharp_weight, _with_sharp_steps(curvature))
+
+
+def _grain(values: Samples) -> Samples:
+    """The rounding in a function's values, which is coarse near 0 for such as 1 − exp(−t²)."""
+    # Nodes are even within an octave, where a sixth difference leaves only rounding and kinks.
+    octaves = values.reshape(-1, 2**CELL_BITS)
+    rough = np.median(np.abs(np.diff(octaves, 6)), axis=1) / 6
+    grain: Samples = np.where(NODES < 1, np.repeat(rough, 2**CELL_BITS), 0)
+    first_step = np.abs(values[values != 0][:1]).sum()
+    return grain.clip(min=max(grain[NODES < 2**-20].max(), first_step))
 
 
 def _with_sharp_steps(values: Samples) -> Table:
