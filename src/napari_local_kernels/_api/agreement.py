@@ -9,6 +9,7 @@ import numpy as np
 from .._engine import tiles
 from .._engine.memory import require_memory
 from .._engine.team import Team
+from .._methods.extent import finite_ends
 from . import running
 from .images import is_lazy
 from .plan import Plan
@@ -46,9 +47,9 @@ def compare_methods(
 def subtract(first: Any, second: Any) -> Any:
     """The signed difference from a result, which is NaN at absent pixels."""
     if is_lazy(second):
-        import dask.array as da
+        from .deferred import chunk_by_chunk
 
-        return da.core.elemwise(subtract, first, second, dtype=second.dtype)
+        return chunk_by_chunk(subtract, first, second)
     with np.errstate(invalid="ignore"):
         return np.subtract(first, second, dtype=second.dtype)
 
@@ -56,13 +57,15 @@ def subtract(first: Any, second: Any) -> Any:
 def value_range(image: Any) -> Any:
     """The distance between the lowest and the highest finite value."""
     if is_lazy(image):
-        finite = np.where(np.isfinite(image), image.astype(np.float64), np.nan)
-        return np.nanmax(finite) - np.nanmin(finite)
-    finite_pieces = (image[at][np.isfinite(image[at])] for at in _pieces(image))
-    ends = [
-        float(end) for piece in finite_pieces if piece.size for end in (piece.min(), piece.max())
-    ]
-    return max(ends, default=0.0) - min(ends, default=0.0)
+        from .deferred import folded
+
+        return folded(finite_ends, _widest, image)
+    return _widest([finite_ends(image)])
+
+
+def _widest(ends: list[tuple[float, float]]) -> float:
+    lows, highs = zip(*ends, strict=True)
+    return float(max(max(highs) - min(lows), 0.0))
 
 
 def psnr(first: Any, second: Any, peak: Any) -> Any:
@@ -70,20 +73,25 @@ def psnr(first: Any, second: Any, peak: Any) -> Any:
     if is_lazy(first) or is_lazy(second):
         import dask.array as da
 
-        error = da.nanmean(subtract(first, da.asarray(second).astype(np.float64)) ** 2)
+        from .deferred import folded
+
+        error = folded(_squared_error, _mean, first, second)
         return da.core.elemwise(_decibels, error, peak, dtype=np.float64)
-    total, count = 0.0, 0
-    for at in _pieces(first):
-        apart = subtract(first[at], second[at].astype(np.float64))
-        apart = apart[np.isfinite(apart)]
-        total, count = total + float(np.square(apart).sum()), count + apart.size
-    return float(_decibels(total / count if count else math.nan, peak))
+    pieces = tiles.pieces(first.shape, _PIECE)
+    return float(_decibels(_mean([_squared_error(first[at], second[at]) for at in pieces]), peak))
+
+
+def _squared_error(first: Any, second: Any) -> tuple[float, int]:
+    apart = subtract(first, second.astype(np.float64))
+    apart = apart[np.isfinite(apart)]
+    return float(np.square(apart).sum()), apart.size
+
+
+def _mean(sums: list[tuple[float, int]]) -> float:
+    totals, counts = zip(*sums, strict=True)
+    return math.fsum(totals) / sum(counts) if any(counts) else math.nan
 
 
 def _decibels(error: Any, peak: Any) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(error == 0, np.inf, 20 * np.log10(peak) - 10 * np.log10(error))
-
-
-def _pieces(image: Any) -> list[tiles.Region]:
-    return tiles.pieces(image.shape, _PIECE)

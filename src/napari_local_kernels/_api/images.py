@@ -28,7 +28,8 @@ def accept(image: Any, name: str = "image") -> Any:
         if hasattr(image, "chunks") and hasattr(image, "dtype") and not hasattr(image, "dims"):
             import dask.array as da
 
-            image = da.from_array(image, chunks=image.chunks or "auto", name=False)
+            # Unless the array is inlined, dask lists every chunk for each slice that is computed.
+            image = da.from_array(image, image.chunks or "auto", name=False, inline_array=True)
         else:
             try:
                 image = np.asarray(image)

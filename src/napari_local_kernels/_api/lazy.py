@@ -6,12 +6,13 @@ Each task takes one thread, because dask already runs a task on every core.
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.array.overlap import ensure_minimum_chunksize, overlap_internal
-from dask.graph_manipulation import clone
+from dask.array.overlap import ensure_minimum_chunksize
+from dask.utils import cached_cumsum
 
 from .._engine import tiles
 from .._engine.graph import Array
@@ -21,10 +22,9 @@ from .._methods.bound import residual_squares
 from .._methods.local import alpha_from
 from .._methods.outcome import Outcome
 from .blocks import as_filtered, denoise_block
+from .deferred import Chunks, Index, gathered, overlapped, read_again
 from .plan import Plan
 from .results import MapResult, unconverged_message
-
-Index = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class _Grid:
     """Chunks that are at least as long as the halo, with all channels in each."""
 
     plan: Plan
-    chunks: tuple[tuple[int, ...], ...]
+    chunks: Chunks
     halo: tuple[int, ...]
 
     @classmethod
@@ -51,15 +51,12 @@ class _Grid:
         return cls(plan, tuple(map(tuple, chunks)), halo)
 
     def overlapped(self, image: da.Array) -> da.Array:
-        image = image.rechunk(self.chunks)
-        return overlap_internal(image, dict(enumerate(self.halo))) if any(self.halo) else image
+        return overlapped(image, self.chunks, self.halo)
 
     def places(self, index: Index) -> tuple[Region, Region]:
         """Where a chunk with its halo lies in the image, and where the chunk lies in that."""
-        region = tuple(
-            slice(sum(sides[:i]), sum(sides[: i + 1]))
-            for sides, i in zip(self.chunks, index, strict=True)
-        )
+        edges = (cached_cumsum(sides, initial_zero=True) for sides in self.chunks)
+        region = tuple(slice(at[i], at[i + 1]) for at, i in zip(edges, index, strict=True))
         return tiles.with_rim(region, self.halo, self.plan.shape)
 
     def map(
@@ -72,7 +69,7 @@ class _Grid:
         return mapped
 
     @property
-    def one_each(self) -> tuple[tuple[int, ...], ...]:
+    def one_each(self) -> Chunks:
         return tuple((1,) * len(sides) for sides in self.chunks)
 
 
@@ -90,27 +87,26 @@ def solve_lazily(image: da.Array, plan: Plan) -> MapResult:
     reports = grid.map(_report_of, solved, chunks=grid.one_each, dtype=_REPORT)
     return MapResult(
         grid.map(_image_of, solved),
-        reports["converged"].all(),
-        reports["iterations"].max(),
+        gathered(np.all, reports["converged"], bool),
+        gathered(np.max, reports["iterations"], int),
         np.empty(0),
-        reports["residual"].max(),
+        gathered(np.max, reports["residual"]),
     )
 
 
-def residual_rms_lazily(image: Any, result: Any, plan: Plan) -> da.Array:
+def residual_rms_lazily(image: Any, result: Any, plan: Plan) -> Any:
     image = da.asarray(image)
     grid = _Grid.of(image, plan, plan.on_image_axes(plan.near.reach, 0))
     pair = grid.overlapped(image), grid.overlapped(da.asarray(result))
     sums = grid.map(_residual_chunk, *pair, chunks=grid.one_each, dtype=_FRACTION)
-    rms: da.Array = da.sqrt(sums["above"].sum() / sums["below"].sum())
-    return rms
+    return gathered(_rms_of, sums)
 
 
 _FRACTION = np.dtype([("above", float), ("below", float)])
 _REPORT = np.dtype([("converged", bool), ("iterations", int), ("residual", float)])
 
 
-def _next_alpha(image: da.Array, grid: _Grid, earlier: list[da.Array]) -> da.Array:
+def _next_alpha(image: da.Array, grid: _Grid, earlier: list[da.Array]) -> Any:
     """Reduce all chunks to α, which has length 1 along the spatial and channel axes."""
     plan = grid.plan
     shared = (*plan.axes, *([] if plan.channel_axis is None else [plan.channel_axis]))
@@ -118,15 +114,18 @@ def _next_alpha(image: da.Array, grid: _Grid, earlier: list[da.Array]) -> da.Arr
         grid.one_each[axis] if axis in shared else sides for axis, sides in enumerate(grid.chunks)
     )
     # A copy of the graph reads the image again. Sharing it would hold every chunk until α is known.
-    source = grid.overlapped(clone(image, seed=len(earlier)))
+    source = grid.overlapped(read_again(image, seed=len(earlier)))
     sums = grid.map(_alpha_chunk, source, *earlier, chunks=chunks, dtype=_FRACTION)
-    above, below = (sums[name].sum(shared, keepdims=True) for name in ("above", "below"))
-    alpha: da.Array = da.map_blocks(_alpha_of, above, below, meta=above._meta)
-    return alpha
+    return gathered(partial(_alpha_of, axes=shared), sums, axes=shared)
 
 
-def _alpha_of(above: Array, below: Array) -> Array:
-    return alpha_from(np.stack([above, below]))
+def _alpha_of(sums: Array, axes: tuple[int, ...]) -> Array:
+    totals = [sums[name].sum(axes, keepdims=True) for name in ("above", "below")]
+    return alpha_from(np.stack(totals))
+
+
+def _rms_of(sums: Array) -> Any:
+    return np.sqrt(sums["above"].sum() / max(sums["below"].sum(), 1))
 
 
 def _per_image(alphas: tuple[Array, ...], plan: Plan) -> list[Array]:
