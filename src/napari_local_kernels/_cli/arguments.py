@@ -48,8 +48,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     denoise = commands.add_parser(
         "denoise", help="denoise a file or a folder", usage="%(prog)s IN -o OUT [options]",
-        description="Denoise a file or a folder. Without a kernel, loss, preset or settings file, "
-        "Auto chooses the settings from each image.",
+        description="Denoise a file or a folder. Unless options say where the settings start from, "
+        "Auto chooses them from each image.",
     )  # fmt: skip
     denoise.add_argument("input", **source)
     denoise.set_defaults(sample=None)

@@ -34,8 +34,8 @@ def given_options(options: Namespace) -> dict[str, Any]:
 def check_options(options: Namespace, saved: Saved | None) -> None:
     """Refuse what suits no image, before a whole folder fails with it or Auto has run."""
     start = saved.settings if saved else Settings(kernels.Gaussian(1.0))
-    if options.preset:
-        start = presets.preset_settings(options.preset, 1.0, start)
+    if preset := _preset(options):
+        start = presets.preset_settings(preset, 1.0, start)
     elif options.command == "compare" and not saved:
         start = presets.comparison_settings(1.0, start)
     _overridden(start, options, {})
@@ -47,8 +47,8 @@ def choose_settings(
     layout = choose_layout(image, options, saved, lambda note: console.say(f"  {note}"))
     if saved:
         return _overridden(saved.settings, options, moved_to(layout, saved, image))
-    if options.preset:
-        start = presets.preset_settings(options.preset, noise_level(image.data, layout), layout)
+    if preset := _preset(options):
+        start = presets.preset_settings(preset, noise_level(image.data, layout), layout)
     elif options.curve:
         start = _start_for_curve(image, options, layout)
     elif options.command == "compare":
@@ -58,6 +58,16 @@ def choose_settings(
             fields = presets.layout_of(layout)
             start = tune(image.data, threads=options.threads, progress=progress, **fields)
     return _overridden(start, options, {})
+
+
+def _preset(options: Namespace) -> str | None:
+    """Auto's strength is for the normalized filter, and would ruin the image in another method."""
+    if options.preset or options.settings or options.curve or options.command == "compare":
+        preset: str | None = options.preset
+        return preset
+    if options.method == "map":
+        return "Huber TV"
+    return "Anisotropic diffusion" if options.form == "division-free" else None
 
 
 def _start_for_curve(image: ImageFile, options: Namespace, layout: Settings) -> Settings:

@@ -14,9 +14,8 @@ import numpy as np
 from .._api.plan import Plan
 from .._engine.graph import Array
 from .._engine.memory import TooLargeError
-from .._engine.tiles import Region, with_rim
+from .._engine.tiles import Region, regions, with_rim
 from .._files.image_file import ImageFile
-from .._files.target import grid
 
 # Decoding a pixel costs about a tenth of filtering it.
 _COST_OF_READING = 0.1
@@ -67,11 +66,14 @@ class Cutting:
     def __len__(self) -> int:
         return math.prod(self._counts)
 
-    def __iter__(self) -> Iterator[Block]:
-        in_memory = not self.image.is_large or isinstance(self.image.pixels, np.ndarray)
-        for region in grid(self.image.shape, self.block):
+    def blocks(self, *, from_file: bool) -> Iterator[Block]:
+        """Without ``from_file``, an image that is in memory already is not read again."""
+        pixels = self.image.pixels
+        if not (from_file or self.image.is_large):
+            pixels = self.image.data
+        for region in regions(self.image.shape, self.block):
             outer, inner = with_rim(region, self.halo, self.image.shape)
-            source = self.image.data[outer] if in_memory else self.image.pixels
+            source = pixels[outer] if isinstance(pixels, np.ndarray) else pixels
             yield Block(region, outer, inner, source)
 
     @property

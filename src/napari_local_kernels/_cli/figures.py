@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._api.agreement import subtract
-from .._engine import tiles
+from .._api.agreement import psnr, value_range
 from .._engine.graph import Array
 from .._methods.outcome import Outcome
-
-_PIECE = 2**18
 
 
 class Tally(NamedTuple):
@@ -20,34 +17,30 @@ class Tally(NamedTuple):
     local_to_map: Array
     input_to_map: Array
     residual: Array
-    limits: tuple[float, float]
+    extremes: Array  #: of the input's finite values
     outcome: Outcome
     local_seconds: float
     map_seconds: float
 
 
-def squared_distance(image: Array, solution: Array) -> Array:
-    total = np.zeros(2)
-    for piece in tiles.pieces(image.shape, _PIECE):
-        apart = subtract(image[piece], solution[piece].astype(np.float64))
-        apart = apart[np.isfinite(apart)]
-        total += np.square(apart).sum(), apart.size
-    return total
+def sum_of_squares(difference: Array) -> Array:
+    finite = difference[np.isfinite(difference)]
+    return np.array([np.square(finite, dtype=np.float64).sum(), finite.size])
 
 
-def value_limits(image: Array) -> tuple[float, float]:
+def extremes_of(image: Array) -> Array:
     finite = image[np.isfinite(image)]
-    return (float(finite.min()), float(finite.max())) if finite.size else (math.inf, -math.inf)
+    return np.array([finite.min(), finite.max()] if finite.size else [], np.float64)
 
 
 def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:
     """Named as in `Comparison` and `MapResult`. The solver's speak for the worst block."""
-    lows, highs = zip(*(tally.limits for tally in tallies), strict=True)
-    peak = peak or max(max(highs) - min(lows), 0.0)
+    peak = peak or value_range(np.concatenate([[np.nan], *(tally.extremes for tally in tallies)]))
     apart, untouched, bound = (_rms([tally[i] for tally in tallies]) for i in range(3))
     return {
-        "psnr": _decibels(apart, peak),
-        "psnr_input": _decibels(untouched, peak),
+        # Two images agree as well as two pixels that lie their RMS distance apart.
+        "psnr": psnr(np.array([apart]), np.zeros(1), peak),
+        "psnr_input": psnr(np.array([untouched]), np.zeros(1), peak),
         "peak": peak,
         "rms_difference": apart,
         "error_bound": None if math.isnan(bound) else bound,
@@ -62,9 +55,3 @@ def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:
 def _rms(sums: Sequence[Any]) -> float:
     squares, count = np.sum(sums, axis=0)
     return math.sqrt(squares / count) if count else math.nan
-
-
-def _decibels(rms: float, peak: float) -> float:
-    if rms == 0:
-        return math.inf
-    return 20 * math.log10(peak / rms) if peak else -math.inf

@@ -9,10 +9,10 @@ from typing import Any
 
 from .._files import formats
 from .._files.atomic import check_replaceable
-from .._files.image_file import Axis, ImageFile, unnamed_axes
+from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
 from .console import Console
-from .record import REPORT_ENDING, read_record
+from .record import REPORT_ENDING, fingerprint, read_record
 
 COMPARED = ("local", "map", "difference")
 PREVIEWED = ("input", *COMPARED)
@@ -77,7 +77,10 @@ def is_finished(job: Job, request: Mapping[str, Any]) -> bool:
         record = read_record(last) if all(map(Path.exists, job.outputs.values())) else None
     except (ValueError, OSError):
         return False
-    return record is not None and record.get("request") == request
+    if record is None or record.get("request") != request:
+        return False
+    has_replaced_source = job.source.exists() and last.samefile(job.source)
+    return has_replaced_source or record.get("fingerprint") == fingerprint(job.image)
 
 
 def check_free(job: Job, options: Namespace) -> None:
@@ -91,7 +94,7 @@ def check_free(job: Job, options: Namespace) -> None:
         is_input = not options.sample and path.exists() and path.samefile(source)
         if not options.overwrite:
             state = "is the input" if is_input else "exists"
-            state += ", and was not made with these options" if options.skip_finished else ""
+            state += ", and came from other options or pixels" if options.skip_finished else ""
             raise FileExistsError(f"the output {path} {state}; --overwrite replaces it")
         if is_input and job.image.series_count > 1:
             raise ValueError(f"replacing {path} would lose its other series; choose another output")
@@ -158,8 +161,6 @@ def _outputs(source: Path, numbering: str, options: Namespace) -> dict[str, Path
 def _sample(name: str) -> ImageFile:
     from .._samples import load
 
-    pixels = load(name)
-    letters = unnamed_axes(pixels.ndim)
-    if pixels.ndim == 3:
-        letters = "YXS" if pixels.shape[-1] == 3 else "ZYX"
-    return ImageFile(pixels, tuple(map(Axis, letters)), "tiff")
+    sample = load(name)
+    dimensions = map(Axis.stated, sample.axes, sample.spacing, sample.units)
+    return ImageFile(sample.data, tuple(dimensions), "tiff")

@@ -17,7 +17,7 @@ Say = Callable[[str], object]
 
 def choose_layout(image: ImageFile, options: Namespace, saved: Saved | None, say: Say) -> Settings:
     """Return settings of which only axes, channel_axis, spacing and rgba count."""
-    channel_axis = _channel_axis(image, options.channel_axis, saved)
+    channel_axis = _channel_axis(image, options.channel_axis, saved, say)
     if options.axes is not None:
         axes = tuple(_index("--axes", axis, image) for axis in options.axes)
     else:
@@ -60,7 +60,9 @@ def _index(option: str, axis: int | str, image: ImageFile) -> int:
     return image.axes.index(axis)
 
 
-def _channel_axis(image: ImageFile, given: int | str | None, saved: Saved | None) -> int | None:
+def _channel_axis(
+    image: ImageFile, given: int | str | None, saved: Saved | None, say: Say
+) -> int | None:
     if given is not None:
         return None if given == "none" else _index("--channel-axis", given, image)
     wanted = saved.settings.channel_axis if saved else None
@@ -72,6 +74,8 @@ def _channel_axis(image: ImageFile, given: int | str | None, saved: Saved | None
     ndim = len(image.axes)
     if wanted is not None and -ndim <= wanted < ndim and image.axes[wanted] == "C":
         return wanted % ndim
+    if wanted is not None:
+        say(f"the settings' channel axis {wanted} is not C here: left out (--channel-axis sets it)")
     return None
 
 

@@ -41,19 +41,14 @@ def write_previews(
 
 def _middle_plane(image: ImageFile) -> Array:
     """As (rows, columns, one or three colours), cropped around its centre if it is huge."""
-    region, kept = [], ""
-    for letter, length in zip(image.axes, image.shape, strict=True):
-        if letter == "S":
-            region.append(slice(0, 3 if length >= 3 else 1))
-        else:
-            side = min(length, _LONGEST_SIDE) if letter in "YX" else 1
-            region.append(slice((length - side) // 2, (length - side) // 2 + side))
-        kept += letter if letter in "YXS" else ""
-    plane = np.asarray(image.pixels[tuple(region)], np.float64)
+    region = image.middle([_LONGEST_SIDE if letter in "YXS" else 1 for letter in image.axes])
+    plane = np.asarray(image.pixels[region], np.float64)
     image.close()
-    sides = [plane.shape[image.axes.index(a)] if a in kept else 1 for a in "YXS"]
-    last = [image.axes.index(letter) for letter in "YXS" if letter in kept]
+    shown = [image.axes.find(letter) for letter in "YXS"]
+    sides = [plane.shape[axis] if axis >= 0 else 1 for axis in shown]
+    last = [axis for axis in shown if axis >= 0]
     plane = np.moveaxis(plane, last, range(-len(last), 0)).reshape(sides)
+    plane = plane[..., : 3 if sides[-1] >= 3 else 1]
     return np.where(np.isfinite(plane), plane, np.nan)
 
 

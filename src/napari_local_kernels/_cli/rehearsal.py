@@ -1,24 +1,24 @@
-"""Run settings on a few made-up pixels before the image.
+"""Try settings on a few pixels before the image, so that warnings come before a long run."""
 
-That raises the library's warnings once and on this machine, and keeps compiling out of the times.
-"""
+import warnings
 
 import numpy as np
 
 from .._api import running
+from .._api.blocks import as_filtered
 from .._api.plan import Plan
 from .._engine.team import Team
 from .._files.image_file import ImageFile
 
-_SIDE = 4
+_MADE_UP_SIDE = 4
+_SAMPLED_PIXELS = 2**18
+_HARMLESS_SHARE = 0.01
 
 
 def rehearse(image: ImageFile, plan: Plan) -> None:
+    """Raise the library's warnings here and not on workers, and keep compiling out of times."""
     settings = plan.settings.replace(stabiliser=None, max_iterations=2)
-    shape = [
-        length if axis == plan.channel_axis else min(length, _SIDE if axis in plan.axes else 1)
-        for axis, length in enumerate(plan.shape)
-    ]
+    shape = _small_shape(plan, _MADE_UP_SIDE)
     pixels = np.random.default_rng(0).integers(0, 2, shape).astype(image.dtype)
     with Team(1) as team:
         if settings.method == "map":
@@ -28,3 +28,25 @@ def rehearse(image: ImageFile, plan: Plan) -> None:
             running.run(
                 pixels, settings.replace(alpha=1.0) if plan.needs_whole_image else settings, team
             )
+            _warn_of_overshoot(image, plan, team)
+
+
+def _warn_of_overshoot(image: ImageFile, plan: Plan, team: Team) -> None:
+    s = plan.settings
+    if s.form == "normalized" or (s.sigma <= 1 and s.alpha == 1 and s.loss.smooth):
+        return  # a weighted average
+    region = image.middle(_small_shape(plan, round(_SAMPLED_PIXELS ** (1 / len(plan.axes)))))
+    seen = as_filtered(np.asarray(image.pixels[region]), plan, region, team)
+    if (share := plan.filter.overshooting_share(seen, team)) > _HARMLESS_SHARE:
+        warnings.warn(
+            f"the division-free filter overshoots at {share:.0%} of the pixels in the image's "
+            "middle; lower --sigma, or use --form normalized",
+            stacklevel=1,
+        )
+
+
+def _small_shape(plan: Plan, side: int) -> list[int]:
+    return [
+        length if axis == plan.channel_axis else min(length, side if axis in plan.axes else 1)
+        for axis, length in enumerate(plan.shape)
+    ]

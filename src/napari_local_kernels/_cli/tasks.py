@@ -18,7 +18,7 @@ from .._files.target import Writer
 from .._methods.bound import residual_squares
 from .._methods.outcome import Outcome
 from .cutting import Block
-from .figures import Tally, squared_distance, value_limits
+from .figures import Tally, extremes_of, sum_of_squares
 
 Found = TypeVar("Found")
 
@@ -88,7 +88,7 @@ def compare(
             residual = residual_squares(*views, map_plan.solver, team, block.counted(map_plan))
     x, u, v = (map_plan.colours(image[block.inner]) for image in (given, local, solved))
     tally = Tally(
-        squared_distance(u, v), squared_distance(x, v), residual, value_limits(x),
+        sum_of_squares(subtract(u, v)), sum_of_squares(subtract(x, v)), residual, extremes_of(x),
         outcome, middle - start, end - middle,
     )  # fmt: skip
     return [local, solved, subtract(local, solved)], tally

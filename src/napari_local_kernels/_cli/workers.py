@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, Protocol, Self, TypeVar
+from concurrent.futures import CancelledError
+from typing import Any, Self, TypeVar
 
 from .._engine.team import Progress, Team
 from .console import Console
@@ -10,20 +11,6 @@ from .cutting import Block, Cutting
 
 Result = TypeVar("Result")
 _SECONDS_TO_CONNECT = 10
-
-
-class Workers(Protocol):
-    @property
-    def blocks_at_once(self) -> int: ...
-
-    def run(
-        self,
-        task: Callable[[Block, Team], Result],
-        blocks: Cutting,
-        receive: Callable[[Block, Result], object],
-        progress: Progress,
-    ) -> None:
-        """Call ``receive`` on this thread with each block's result, in any order."""
 
 
 class ThisMachine:
@@ -37,13 +24,14 @@ class ThisMachine:
     def run(
         self,
         task: Callable[[Block, Team], Result],
-        blocks: Cutting,
+        cutting: Cutting,
         receive: Callable[[Block, Result], object],
         progress: Progress,
     ) -> None:
-        count = len(blocks)
+        """Call ``receive`` with each block's result."""
+        count = len(cutting)
         with Team(self._threads, progress) as team:
-            for index, block in enumerate(blocks):
+            for index, block in enumerate(cutting.blocks(from_file=False)):
                 with team.part(index / count, (index + 1) / count):
                     receive(block, task(block, team))
                     team.report(1)
@@ -76,19 +64,21 @@ class Cluster:
     def run(
         self,
         task: Callable[[Block, Team], Result],
-        blocks: Cutting,
+        cutting: Cutting,
         receive: Callable[[Block, Result], object],
         progress: Progress,
     ) -> None:
-        from concurrent.futures import CancelledError
+        """Call ``receive`` on this thread with each block's result, in any order."""
 
         from distributed import KilledWorker, wait
 
         if not self._client.nthreads():
             self._console.warn("the cluster has no workers yet; waiting for some")
-        waiting, under_way, done = iter(blocks), {}, 0
+        # Pixels that were sent along would all pass through the scheduler.
+        waiting, done = cutting.blocks(from_file=True), 0
+        under_way: dict[Any, Block] = {}
         try:
-            while done < len(blocks):
+            while done < len(cutting):
                 # Twice as many keep a worker busy while its last result is fetched.
                 room = max(2 * self.blocks_at_once - len(under_way), 0)
                 for block in itertools.islice(waiting, room):
@@ -97,7 +87,7 @@ class Cluster:
                     receive(under_way.pop(future), future.result())
                     future.release()
                     done += 1
-                    progress(done / len(blocks))
+                    progress(done / len(cutting))
         except KilledWorker as error:
             raise OSError("workers keep dying on one block; try a lower --block-size") from error
         except CancelledError as error:
@@ -105,6 +95,9 @@ class Cluster:
         finally:
             for future in under_way:
                 future.release()
+
+
+Workers = ThisMachine | Cluster
 
 
 def _on_one_thread(task: Callable[[Block, Team], Result], block: Block) -> Result:

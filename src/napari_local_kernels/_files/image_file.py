@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.tiles import Region
 from .units import in_metres, symbol_of
 
 #: Time, channels, depth, height, width, the samples of a colour pixel, and anything else.
@@ -101,6 +102,11 @@ class ImageFile:
     @property
     def translation(self) -> tuple[float, ...]:
         return tuple(axis.origin for axis in self.dimensions)
+
+    def middle(self, sides: Sequence[int]) -> Region:
+        """The region around the centre that has at most these sides."""
+        spans = zip(self.shape, map(min, self.shape, sides), strict=True)
+        return tuple(slice((n - side) // 2, (n + side) // 2) for n, side in spans)
 
     def along(self, letter: str) -> Axis:
         return next((axis for axis in self.dimensions if axis.letter == letter), Axis(letter))

@@ -11,9 +11,10 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.tiles import Region
 from .image_file import RECORD_KEY, Axis, ImageFile
 from .series import pick_series
-from .target import Region, Target
+from .target import Target
 from .units import in_metres
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"

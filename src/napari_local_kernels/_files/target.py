@@ -1,7 +1,6 @@
 """What is to be written, and what every format's writer can do."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,17 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.tiles import Region
 from .image_file import ImageFile
-
-Region = tuple[slice, ...]
-
-
-def grid(shape: Sequence[int], block: Sequence[int]) -> Iterator[Region]:
-    """Cut an image into blocks. Those at its far edges may be shorter."""
-    return itertools.product(*(
-        [slice(start, min(start + side, length)) for start in range(0, length, side)]
-        for length, side in zip(shape, block, strict=True)
-    ))  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,11 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from .._engine.tiles import Region
 from . import units
 from .formats import suffix_of
 from .image_file import RECORD_KEY, Axis, ImageFile
-from .target import Region, Target
+from .target import Target
 from .tiff_reading import RECORD_TAG
 
 # Offsets have 32 bits, and the pages' tags need room too.
@@ -32,8 +33,10 @@ class TiffWriter:
 
     def __init__(self, target: Target, record: Mapping[str, Any]) -> None:
         like, text = target.like, json.dumps(record)
+        if not {"Y", "X"} <= set(like.axes):
+            raise ValueError(f"a TIFF cannot hold the axes {like.axes}, only planes; write .zarr")
         planar = like.axes.endswith("SYX")
-        self._order = target.order({"S": 1, "Y": 2, "X": 3} if planar else {"Y": 1, "X": 2, "S": 3})
+        self._order = _stored_order(target, planar)
         self._path, self._dtype = target.path, target.dtype.newbyteorder("<")
         self._shape = tuple(like.shape[axis] for axis in self._order)
         axes = "".join(like.axes[axis] for axis in self._order)
@@ -79,22 +82,34 @@ class TiffWriter:
         """The tags were written in advance."""
 
 
+def _stored_order(target: Target, planar: bool) -> tuple[int, ...]:
+    """Planes come last. Axes of length 1 can lie anywhere, so they are no reason to move any."""
+    order = target.order({"S": 1, "Y": 2, "X": 3} if planar else {"Y": 1, "X": 2, "S": 3})
+    long = [axis for axis in order if target.like.shape[axis] > 1]
+    in_place = long == sorted(long) and not suffix_of(target.path).startswith(".ome")
+    return tuple(sorted(order)) if in_place else order
+
+
 def _kind(target: Target, axes: str, *, big: bool) -> str:
     """The first kind that holds all of the image's description, unless the name says OME."""
     like = target.like
-    fits_ome = target.dtype.name in _OME_DTYPES and re.fullmatch("[TCZ]*(SYX|YXS?)", axes)
+    # tifffile drops a last axis of length 1 from the pages, which only its own kind can undo.
+    whole_pages = like.shape[like.axes.rindex(axes[-1])] > 1 or axes == "YX"
+    fits_ome = (
+        whole_pages and target.dtype.name in _OME_DTYPES and re.fullmatch("[TCZ]*(SYX|YXS?)", axes)
+    )
     if suffix_of(target.path).startswith(".ome"):
         if not fits_ome:
             raise ValueError(
-                f"OME-TIFF cannot hold {target.dtype} with the axes {like.axes}; name the axes "
-                "with T, C, Z, Y, X and S, or write .tif"
+                f"OME-TIFF cannot hold {target.dtype} with the axes {like.axes} {like.shape}; "
+                "name them with T, C, Z, Y, X and S (--input-axes), or write .tif"
             )
         return "ome-tiff"
     if "S" in axes:
         fits_imagej = target.dtype == np.uint8 and like.shape[like.axes.index("S")] == 3
     else:
         fits_imagej = target.dtype.name in ("uint8", "uint16", "float32")
-    in_order = re.fullmatch("T?Z?C?YXS?", axes) and not like.along("T").origin
+    in_order = whole_pages and re.fullmatch("T?Z?C?YXS?", axes) and not like.along("T").origin
     if fits_imagej and in_order and not (big or like.channel_names or like.kind == "ome-tiff"):
         return "imagej"
     known_units = all(units.is_known(unit) for unit in like.units if unit)

@@ -10,10 +10,11 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import LocalStore
 
+from .._engine.tiles import Region
 from . import pyramid
 from .formats import stem_of, suffix_of
 from .image_file import RECORD_KEY, Axis, ImageFile
-from .target import Region, Target
+from .target import Target
 from .units import ome_zarr_name
 from .zarr_reading import CALIBRATION_KEY, SAMPLES_KEY
 
