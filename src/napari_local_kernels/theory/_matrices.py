@@ -5,10 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._api.settings import FORMS
 from .._model import checks
-from ._arguments import CurveLike, accept_kernel, accept_sigma
+from ._arguments import CurveLike, Floats, accept_kernel, accept_sigma
 from ._pairs import Options, Pairs
 
 
@@ -34,13 +35,7 @@ class FilterMatrices:
     @property
     def W(self) -> Any:
         """D⁻¹K, the normalized filter."""
-        d = self.K.sum(axis=1)
-        if d.min() <= 0:
-            raise ValueError(
-                f"W and L divide by the row sums of K, which negative weights bring down to "
-                f"{d.min():.3g}; lower sigma, or use the division-free form, D - K"
-            )
-        return sparse.diags_array(1 / d, format="csr") @ self.K
+        return sparse.diags_array(1 / _divisors(self.K), format="csr") @ self.K
 
     @property
     def L(self) -> Any:
@@ -62,7 +57,8 @@ def filter_matrices(
     >>> theory.filter_matrices(signal, kernels.Boxcar(gamma=10), window=3).W @ signal
     array([ 1. ,  1.5,  1. , 90. , 90. ])
     """
-    return _matrices(Pairs(image, options), kernel, accept_sigma(sigma))
+    sigma = accept_sigma(sigma)
+    return FilterMatrices(_affinities(_weights(Pairs(image, options), kernel), sigma))
 
 
 def pseudo_quadratic(
@@ -85,14 +81,29 @@ def pseudo_quadratic(
     >>> theory.pseudo_quadratic([0, 4, 4], kernels.Constant(), form="division-free", window=3)
     4.0
     """
-    sigma, form = accept_sigma(checks.positive("sigma", sigma)), checks.one_of("form", form, FORMS)
+    sigma, form = accept_sigma(sigma), checks.one_of("form", form, FORMS)
     pairs = Pairs(image, options)
-    matrices = _matrices(pairs, kernel, sigma)
-    laplacian = matrices.L if form == "normalized" else matrices.D - matrices.K
-    x = pairs.values.reshape(len(pairs.values), -1).T
-    return float(np.sum(x * (laplacian @ x)) / (2 * sigma**2))
+    weights, x = _weights(pairs, kernel), pairs.values.reshape(len(pairs.values), -1).T
+    # σ² is cancelled by hand: at a small σ, subtracting K from D would leave only rounding.
+    pull = csgraph.laplacian(weights) @ x
+    if form == "normalized":
+        pull /= _divisors(_affinities(weights, sigma))[:, None]
+    return float(np.sum(x * pull) / 2)
 
 
-def _matrices(pairs: Pairs, kernel: CurveLike, sigma: float) -> FilterMatrices:
-    weights = pairs.weight_matrix(accept_kernel(kernel)._bounded())
-    return FilterMatrices(sparse.eye_array(weights.shape[0], format="csr") + sigma**2 * weights)
+def _weights(pairs: Pairs, kernel: CurveLike) -> Any:
+    return pairs.weight_matrix(accept_kernel(kernel)._bounded())
+
+
+def _affinities(weights: Any, sigma: float) -> Any:
+    return sparse.eye_array(weights.shape[0], format="csr") + sigma**2 * weights
+
+
+def _divisors(affinities: Any) -> Floats:
+    d: Floats = affinities.sum(axis=1)
+    if d.min() <= 0:
+        raise ValueError(
+            f"W and L divide by the row sums of K, which negative weights bring down to "
+            f"{d.min():.3g}; lower sigma, or use the division-free form, D - K"
+        )
+    return d

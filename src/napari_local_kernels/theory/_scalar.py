@@ -52,7 +52,7 @@ def scalar_mmse(x: Any, loss: CurveLike, *, sigma: float = 1.0) -> Floats:
     """Return the posterior mean by Tweedie's formula, x + σ²P′(x)/P(x), for each value of x.
 
     P is the prior exp(−ρ(|u|)) blurred by Gaussian noise of standard deviation σ. The prior need
-    not have a finite integral.
+    not have a finite integral. The formula multiplies rounding errors by σ².
 
     Examples
     --------
