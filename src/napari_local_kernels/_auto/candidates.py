@@ -1,88 +1,98 @@
-"""The family of filters that Auto chooses from, in units of the noise."""
+"""The filters that Auto chooses from, in units of the noise.
+
+Other kernels than these two gain a few hundredths of a decibel, and cost seconds of compiling.
+"""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .. import kernels
 from .._api.settings import Settings
-from .._model.stabiliser import Stabiliser
-from .noise import Noise
+from .._model.neighbourhood import Neighbourhood
 
-# Pixels in the widest window, which bounds the time of a run.
-_MOST_NEIGHBOURS = 400
-_WIDEST = 21
+# Pixels in the widest window, which bounds the time of a run. A blur's pairs are far cheaper.
+_MOST_NEIGHBOURS, _MOST_NEIGHBOURS_IN_A_BLUR = 360, 1400
+_NARROWEST, _WIDEST = -1.5, 2.75
 
 
-class Candidate(NamedTuple):
-    """A normalized patch filter. Its first three numbers are logarithms to base 2."""
+class Blur(NamedTuple):
+    """A Gaussian blur, which wins where the noise hides all but slow structure."""
+
+    width: float  #: the logarithm to base 2 of the spatial sigma
+
+    @property
+    def stabilised(self) -> bool:
+        return False
+
+    @property
+    def allowed(self) -> bool:
+        return _NARROWEST <= self.width <= _WIDEST
+
+    def settings(self, unit: float, steps: Sequence[float], **others: Any) -> Settings:
+        width = round(2**self.width, 2)
+        window = _window(2.75 * width, steps, _MOST_NEIGHBOURS_IN_A_BLUR)
+        sigma = _neighbourhood(steps, window, width).textbook_sigma
+        return Settings(
+            kernels.Constant(), sigma=_digits(sigma, 3), window=window, spatial_sigma=width,
+            **others,
+        )  # fmt: skip
+
+
+class PatchFilter(NamedTuple):
+    """Non-local means with a spatial weight. The first three numbers are logarithms to base 2."""
 
     gamma: float
     sigma: float
     width: float  #: the spatial sigma
     noise: float  #: the noise whose share comes off t²
     patch: int
-    long_tailed: bool = False
     stabilised: bool = True
 
     @property
     def allowed(self) -> bool:
-        # Gamma stays near the noise, so that structure which no crop holds is never blurred away.
+        # Gamma stays near the noise, so that structure which no crop holds is not blurred away.
         return (
-            -3 <= self.gamma <= 1.5 and -3 <= self.sigma <= 6 and -1 <= self.width <= 2.5
-            and 0 < self.noise < 1.5 and 1 <= self.patch <= 11
+            -3 <= self.gamma <= 1.5 and -3 <= self.sigma <= 6
+            and _NARROWEST <= self.width <= _WIDEST and 0 < self.noise < 1.5
+            and 3 <= self.patch <= 11
         )  # fmt: skip
 
-    def settings(self, unit: float, steps: list[float], **others: Any) -> Settings:
+    def settings(self, unit: float, steps: Sequence[float], **others: Any) -> Settings:
         """For noise of the standard deviation ``unit``, with numbers that people can read."""
         width = round(2**self.width, 2)
-        # Cauchy's tail lets far more through, so that the same filter takes a smaller gamma.
-        kind, gamma = (kernels.Cauchy, 0.5) if self.long_tailed else (kernels.Gaussian, 1.0)
+        # Fewer digits in intensities would make the result depend on the image's units.
         return Settings(
-            kind(_trimmed(unit * gamma * 2**self.gamma)), sigma=float(f"{2**self.sigma:.3g}"),
-            window=_window(width, steps), patch=self.patch, spatial_sigma=width,
-            noise=_trimmed(unit * self.noise), **others,
+            kernels.Gaussian(_digits(unit * 2**self.gamma, 5)), sigma=_digits(2**self.sigma, 3),
+            window=_window(2.2 * width, steps, _MOST_NEIGHBOURS), patch=self.patch,
+            spatial_sigma=width, noise=_digits(unit * self.noise, 5), **others,
         )  # fmt: skip
 
 
-def first_guesses(n_axes: int) -> list[Candidate]:
-    """For sharp pictures, for pictures that optics have blurred, and for faint noise."""
-    patch, narrower = {1: (9, -0.5), 2: (5, 0.0), 3: (3, 0.5)}[n_axes]
+Candidate = Blur | PatchFilter
+
+
+def first_guesses(n_axes: int, blur: Blur) -> list[PatchFilter]:
+    """For pictures that optics have blurred, and for sharp ones, given the best blur."""
+    patch, width = {1: (9, 2.0), 2: (5, 1.25), 3: (3, 0.5)}[n_axes]
     return [
-        Candidate(-1.25, 3.25, 1.5 - narrower, 1.05, patch),
-        Candidate(-0.25, 3.25, 0.75 - narrower, 0.25, patch),
-        Candidate(-0.5, 1.5, 0.75 - narrower, 0.85, patch - 2 * (n_axes < 3)),
+        PatchFilter(-0.25, 3.25, min(max(blur.width + 0.5, width - 1), _WIDEST), 0.3, patch),
+        PatchFilter(-1.5, 3.75, max(blur.width, width), 1.05, patch + 2 * (n_axes < 3)),
     ]
 
 
-def _window(width: float, steps: list[float]) -> int:
-    def pixels(radius: int) -> int:
-        return math.prod(2 * math.floor(radius / step + 0.5) + 1 for step in steps)
-
-    radius = min(max(math.ceil(2.2 * width), 1), _WIDEST // 2)
-    while pixels(radius) > _MOST_NEIGHBOURS:
-        radius -= 1
-    return 2 * radius + 1
+def _window(reach: float, steps: Sequence[float], most: int) -> int:
+    window = 2 * max(round(reach), 1) + 1
+    while math.prod(2 * radius + 1 for radius in _neighbourhood(steps, window).radii) > most:
+        window -= 2
+    return window
 
 
-def stabiliser_for(
-    noises: list[Noise], unit: float, axis: int | None, *, growing: bool
-) -> Stabiliser:
-    """Bring each noise to the standard deviation ``unit``: everywhere, or else on the whole."""
-    rows = []
-    for noise in noises:
-        if growing and noise.gain:
-            # Anscombe's 3/8 keeps single photons from standing out against a dark background.
-            floor = noise.floor + 3 / 8 * noise.gain**2
-            rows.append((noise.level, noise.gain / floor, unit / math.sqrt(floor)))
-        else:
-            rows.append((noise.level, 0.0, unit / (noise.typical or unit)))
-    columns = np.array(rows).T
-    level, growth, scale = (tuple(c.tolist()) if axis is not None else float(c[0]) for c in columns)
-    return Stabiliser(level=level, growth=growth, scale=scale, axis=axis)
+def _neighbourhood(
+    steps: Sequence[float], window: int, width: float | None = None
+) -> Neighbourhood:
+    return Neighbourhood.of(len(steps), tuple(range(len(steps))), window, 1, width, tuple(steps))
 
 
-def _trimmed(value: float) -> float:
-    """Five digits: fewer would make the result depend on the image's units."""
-    return float(f"{value:.5g}")
+def _digits(value: float, count: int) -> float:
+    return float(f"{value:.{count}g}")

@@ -16,11 +16,12 @@ from scipy import fft
 from .._api.plan import Plan
 from .._api.settings import Settings
 from .._engine.graph import Array
+from .._model.stabiliser import Stabiliser
 from .sites import read_sites, spatial_steps
 from .spectrum import fit_spectrum, quietest
 
 _SIDE, _SIDE_IN_1D = 8, 32
-_MOST_BLOCKS = 2**14
+_MOST_BLOCKS, _BLOCKS_AT_A_GLANCE = 2**14, 2**13
 _MOST_BINS, _BLOCKS_IN_A_BIN = 24, 48
 # Variance that changes by less than this over the whole range is more likely texture than noise.
 _LEAST_GROWTH = 1.5
@@ -42,22 +43,61 @@ class Noise:
         variance: Array = np.maximum(self.floor + self.gain * (values - self.level), 0)
         return variance
 
+    def in_own_units(self) -> "Noise":
+        """The same noise after ``level`` is subtracted and the rest divided by ``typical``."""
+        unit = self.typical or 1.0
+        return Noise(1.0, 0.0, self.floor / unit**2, self.gain / unit, self.colour)
+
+
+def stabiliser_for(
+    noises: Sequence[Noise], unit: float, axis: int | None, *, growing: bool
+) -> Stabiliser:
+    """Bring each noise to the standard deviation ``unit``: everywhere, or else on the whole."""
+    rows = []
+    for noise in noises:
+        if growing and noise.gain:
+            # Anscombe's 3/8 keeps single photons from standing out against a dark background.
+            floor = noise.floor + 3 / 8 * noise.gain**2
+            rows.append((noise.level, noise.gain / floor, unit / math.sqrt(floor)))
+        else:
+            rows.append((noise.level, 0.0, unit / (noise.typical or unit)))
+    level, growth, scale = rows[0] if axis is None else zip(*rows, strict=True)
+    return Stabiliser(level=level, growth=growth, scale=scale, axis=axis)
+
 
 def noise_level(image: Any, layout: Settings) -> float:
-    """A quick figure for the noise's standard deviation, above 0 even for a clean image."""
-    plan = Plan.of(image, layout.replace(window=3, patch=1, stabiliser=None))
+    """A quick figure for the noise's standard deviation, above 0 even for a clean image.
+
+    Where noise grows with brightness, this is its size in the parts that hold most of it.
+    """
+    layout = layout.replace(window=3, patch=1, stabiliser=None)
+    plan = Plan.of(image, layout)
+    # Planes are enough, and a box would read many chunks of a lazy stack.
+    axes = sorted(plan.axes)
+    finest = _block_axes([plan.shape[axis] for axis in axes], spatial_steps(plan))
+    plan = Plan.of(image, layout.replace(axes=[axes[i] for i in finest] or axes, spacing=None))
     sites = read_sites(image, plan, _GLANCE_PIXELS)
-    levels = [estimate_noise(sites[:, c], spatial_steps(plan)).typical for c in range(len(sites[0]))]
+    levels = [_felt_level(channel) for channel in sites.swapaxes(0, 1)]
     finite = sites[np.isfinite(sites)]
     spread = float(np.ptp(finite)) if finite.size else 0.0
     level = math.hypot(*levels) / math.sqrt(len(levels))
     return level if level > 1e-6 * spread else spread / 100 or 1.0
 
 
-def estimate_noise(sites: Array, steps: Sequence[float]) -> Noise:
+def _felt_level(sites: Array) -> float:
+    noise = estimate_noise(sites, [1.0] * (sites.ndim - 1), _BLOCKS_AT_A_GLANCE)
+    if not noise.gain:
+        return noise.typical
+    variances = noise.variance(sites[np.isfinite(sites)])
+    # A few hot pixels or beads must not decide for the whole image.
+    variances = np.minimum(variances, np.quantile(variances, 0.995))
+    return math.sqrt(np.average(variances, weights=variances))
+
+
+def estimate_noise(sites: Array, steps: Sequence[float], most_blocks: int = _MOST_BLOCKS) -> Noise:
     """Estimate from one channel's sites. Where they show no noise, or are too small, it is 0."""
     axes = _block_axes(sites.shape[1:], steps)
-    blocks = _usable_blocks(sites, axes)
+    blocks = _usable_blocks(sites, axes, most_blocks)
     if len(blocks) < 4:
         return Noise(0.0)
     within = tuple(range(1, blocks.ndim))
@@ -84,19 +124,19 @@ def estimate_noise(sites: Array, steps: Sequence[float]) -> Noise:
     )  # fmt: skip
 
 
-def _block_axes(shape: tuple[int, ...], steps: Sequence[float]) -> list[int]:
+def _block_axes(shape: Sequence[int], steps: Sequence[float]) -> list[int]:
     """The two finest axes that are long enough, where structure is slowest."""
     usable = [axis for axis, length in enumerate(shape) if length >= _SIDE]
     return sorted(sorted(usable, key=lambda axis: (steps[axis], -axis))[:2])
 
 
-def _usable_blocks(sites: Array, axes: list[int]) -> Array:
+def _usable_blocks(sites: Array, axes: list[int], most: int) -> Array:
     if not axes:
         return np.empty(0)
     lines = np.moveaxis(sites, [axis + 1 for axis in axes], range(-len(axes), 0))
     lines = lines.reshape(-1, *lines.shape[-len(axes) :])
     side = _SIDE if len(axes) == 2 else min(_SIDE_IN_1D, max(lines.shape[-1] // 4, _SIDE))
-    stride = min(math.ceil((lines.size / _MOST_BLOCKS) ** (1 / len(axes))), 4 * side)
+    stride = min(math.ceil((lines.size / most) ** (1 / len(axes))), 4 * side)
     within = tuple(range(1, len(axes) + 1))
     blocks = sliding_window_view(lines, (side,) * len(axes), within)  # type: ignore[call-overload]
     blocks = blocks[:, *[slice(None, None, max(stride, side // 4))] * len(axes)]
@@ -110,7 +150,9 @@ def _usable_blocks(sites: Array, axes: list[int]) -> Array:
     return usable
 
 
-def _fit_growth(means: Array, slow: Array, middle: Array, fast: Array) -> tuple[float, float, float]:
+def _fit_growth(
+    means: Array, slow: Array, middle: Array, fast: Array
+) -> tuple[float, float, float]:
     """Fit a rising line to the fast waves' variance in bins of brightness: level, floor, gain."""
     unit, even = math.sqrt(fast.mean()), (float(means.min()), float(fast.mean()), 0.0)
     # Rounded, so that ties between integers stay ties when the image is scaled or shifted.
@@ -125,14 +167,17 @@ def _fit_growth(means: Array, slow: Array, middle: Array, fast: Array) -> tuple[
         quiet = members[quietest(slow[members], fast[members], 0.1)]
         points.append((means[quiet].mean(), middle[quiet].mean(), fast[quiet].mean(), len(quiet)))
     brightness, in_middle, variance, counts = np.array(points).T
-    # Texture is about three times as strong in the middle waves, while noise keeps one ratio.
-    ratios = in_middle / np.maximum(variance, 1e-9 * unit**2)
-    variance = variance * np.clip(1 - (ratios / np.quantile(ratios, 0.25) - 1.1) / 2, 0.3, 1)
+    # Texture is at least twice as strong in the middle waves, while noise keeps one ratio. A bin
+    # with texture is corrected for it, and counts less.
+    ratios = np.maximum(in_middle, 1e-9 * unit**2) / np.maximum(variance, 1e-9 * unit**2)
+    texture = np.maximum(ratios / np.quantile(ratios, 0.25) - 1.1, 0)
+    variance = variance * np.maximum(1 - texture, 0.3)
+    doubt = 0.01 + 0.3 / counts + texture**2
     level, variance = brightness.min(), np.maximum(variance / unit**2, 1e-9)
     design = np.stack([np.ones_like(brightness), (brightness - level) / unit], axis=1)
     fitted, trust = variance, np.ones_like(variance)
     for _ in range(12):
-        weights = np.sqrt(trust / (0.01 + 0.3 / counts)) / fitted
+        weights = np.sqrt(trust / doubt) / fitted
         floor, gain = np.linalg.lstsq(design * weights[:, None], variance * weights)[0]
         floor = max(floor, variance.min() / 4)
         fitted = np.maximum(design @ (floor, gain), variance.min() / 4)

@@ -14,6 +14,8 @@ from .._engine.graph import Array
 # Each site may cost a lazy image several chunks, so there are few of them.
 _USUAL_SITES, _MOST_SITES = 12, 256
 _LEAST_SITE_PIXELS = 2**16
+# Stacks are often stored plane by plane.
+_MOST_PLANES = 16
 
 
 def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None = None) -> Array:
@@ -27,6 +29,8 @@ def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None
     free = [a for a in range(len(plan.shape)) if a != plan.channel_axis and a not in fixed]
     if math.prod(plan.shape[axis] for axis in free) > pixels:
         site_pixels = max(pixels // _USUAL_SITES, _LEAST_SITE_PIXELS)
+        if len(sides) == 3 and sides[1] * sides[2] * _MOST_PLANES > site_pixels:
+            sides[0] = min(sides[0], _MOST_PLANES)
         sides = box_within(sides, spatial_steps(plan), site_pixels)
     extents = dict.fromkeys(free, 1) | dict(zip(axes, sides, strict=True))
     starts = {axis: even_starts(plan.shape[axis], extents[axis]) for axis in free}
@@ -68,11 +72,11 @@ def even_starts(length: int, side: int) -> Sequence[int]:
     """Where boxes start that cover the length, with the least overlap."""
     if side == 1:
         return range(length)
-    return np.linspace(0, length - side, -(-length // side)).round().astype(int).tolist()  # type: ignore[no-any-return]
+    return [round(start) for start in np.linspace(0, length - side, -(-length // side))]
 
 
 def _spread(counts: list[int], wanted: int) -> list[tuple[int, ...]]:
-    """Cells of a grid: all if they are few, or else the middle and a sequence that fills it evenly."""
+    """Cells of a grid: all if they are few, or else the middle and others spread evenly."""
     if math.prod(counts) <= wanted:
         return list(itertools.product(*map(range, counts)))
     rates = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[np.arange(len(counts)) % 12]

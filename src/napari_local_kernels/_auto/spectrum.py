@@ -28,7 +28,7 @@ def coloured_power(colour: float, omega: Array) -> Array:
     """
 
     def shape(at: Array) -> Array:
-        return np.exp(colour * (np.cos(at) - min(colour, 1) / 8 * np.cos(2 * at)))  # type: ignore[no-any-return]
+        return np.asarray(np.exp(colour * (np.cos(at) - min(colour, 1) / 8 * np.cos(2 * at))))
 
     power: Array = shape(omega) / shape(_ALL_WAVES).mean()
     return power
@@ -75,5 +75,9 @@ def fit_spectrum(power: Array) -> Spectrum:
     limits = ([-30, 0, *[-0.5] * len(waves)], [30, np.inf, *[_MOST_COLOUR] * len(waves)])
     start = [0.0, 0.3, *[0.0] * len(waves)]
     found = optimize.least_squares(misfit, start, bounds=limits, args=(0.1 + 20 * texture,)).x
-    variance = typical * np.exp(found[0])
+    # Where even the fastest waves follow the structure, no block shows the noise alone. Too low a
+    # figure then costs little, and one too high smooths the texture away.
+    fastest = speed > 0.55
+    rise = max(busier[fastest].sum() / measured[fastest].sum() - 0.05, 1.0)
+    variance = max(typical * np.exp(found[0]), measured[used].min() / 2) / min(rise, 2.0)
     return Spectrum(float(variance), tuple(found[2:].tolist()), measured)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from .._api.plan import Plan
 from .._engine.graph import Array
@@ -13,10 +14,10 @@ from .._engine.team import Team
 from .noise import Noise, estimate_noise
 from .sites import box_within, even_starts, read_sites, spatial_steps
 
-_READ_PIXELS = 2**22
+_READ_PIXELS = 2**21
 _GLANCE_PIXELS = 2**16
-_SCORED_VALUES = 120_000
-_CROP_PIXELS = {1: 2**12, 2: 2**13, 3: 2**15}
+_SCORED_VALUES = 80_000
+_CROP_PIXELS = {1: 2**12, 2: 2**13, 3: 2**14}
 # An axis may hold channels if it is this short, and does if their noise differs this much.
 _MOST_CHANNELS, _CHANNEL_CONTRAST = 8, 1.5
 
@@ -26,10 +27,16 @@ class Survey:
     """Crops as (crop, channel, *spatial axes), in units of each channel's typical noise."""
 
     crops: Array
-    shares: Array  #: of the image, that each crop stands for
+    weights: Array  #: how much of the image a pixel of each crop stands for
     noise_index: Array  #: for each crop and channel, its entry in ``noises``
     noises: list[Noise]  #: in the image's units; a crop's 0 is its noise's ``level``
     noise_axis: int | None  #: the axis of the image that ``noises`` runs along
+    steps: list[float]  #: along the spatial axes, as multiples of the finest
+
+    @property
+    def grows(self) -> bool:
+        """Whether some channel's noise grows with brightness."""
+        return any(noise.gain for noise in self.noises)
 
 
 def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
@@ -51,15 +58,16 @@ def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
             for channel, noise in enumerate(found):
                 sites[:, channel] -= noise.level
                 sites[:, channel] /= noise.typical or quietest
-            crops, shares = _choose_crops(sites, steps, _SCORED_VALUES // len(places))
+            crops, weights = _choose_crops(sites, steps, _SCORED_VALUES // len(places))
             index = np.broadcast_to(len(noises) + np.arange(len(found)), crops.shape[:2])
-            chosen.append((crops, shares, index))
+            chosen.append((crops, weights, index))
         noises += found
     if not chosen:
         return None
-    crops, shares, index = map(np.concatenate, zip(*chosen, strict=True))
+    crops, weights, index = map(np.concatenate, zip(*chosen, strict=True))
     noise_axis = plan.channel_axis if axis is None else axis
-    return Survey(crops.astype(np.float32), shares / shares.sum(), index, noises, noise_axis)
+    # In the result's dtype, so that the search and the run share their compiled code.
+    return Survey(crops.astype(plan.dtype), weights, index, noises, noise_axis, steps)
 
 
 def _separate_channel_axis(image: Any, plan: Plan) -> int | None:
@@ -73,8 +81,8 @@ def _separate_channel_axis(image: Any, plan: Plan) -> int | None:
             levels = [estimate_noise(sites[:, 0], spatial_steps(plan)).typical for sites in glances]
             if any(levels):
                 contrasts[axis] = max(levels) / min(filter(None, levels))
-    axis = max(contrasts, key=contrasts.__getitem__, default=None)  # type: ignore[assignment]
-    return axis if contrasts.get(axis, 0) > _CHANNEL_CONTRAST else None
+    strongest = max(contrasts, key=lambda axis: contrasts[axis], default=-1)
+    return strongest if contrasts.get(strongest, 0) > _CHANNEL_CONTRAST else None
 
 
 def _choose_crops(sites: Array, steps: list[float], values: int) -> tuple[Array, Array]:
@@ -87,13 +95,29 @@ def _choose_crops(sites: Array, steps: list[float], values: int) -> tuple[Array,
     crops = np.concatenate([sites[:, :, *region] for region in itertools.product(*cuts)])
     # Further channels cost little more than one, because they share their weights.
     count = max(round(values / math.prod(sides) / math.sqrt(sites.shape[1])), 2)
+    activity = _activity(crops)
+    # Crops that are constant or absent come out alike from every filter.
+    if activity.any():
+        crops, activity = crops[activity > 0], activity[activity > 0]
     if count >= len(crops):
         return crops, np.full(len(crops), 1 / len(crops))
-    steps_along_rows = np.nan_to_num(np.diff(crops, axis=-1 if sides[-1] > 1 else 2))
-    activity = np.round(np.square(steps_along_rows).reshape(len(crops), -1).mean(axis=1), 3)
-    chances = activity + activity.mean() / 2 + 1e-3
+    structure = np.maximum(activity - np.quantile(activity, 0.1), 0)
+    chances = np.sqrt(structure + structure.mean() / 4 + 1e-4)
     order = np.argsort(activity, kind="stable")
     marks = (np.arange(count) + 0.5) / count * chances.sum()
-    picked, hits = np.unique(order[np.searchsorted(np.cumsum(chances[order]), marks)], return_counts=True)
-    shares = hits / chances[picked]
-    return crops[picked], shares / shares.sum()
+    # The busiest crop is always seen, or a few beads in an empty field would be blurred away.
+    drawn = order[np.searchsorted(np.cumsum(chances[order]), marks)]
+    picked, hits = np.unique(drawn[drawn != order[-1]], return_counts=True)
+    weights = hits / chances[picked]
+    weights *= (len(crops) - 1) / (weights.sum() or 1.0)
+    return crops[[*picked, order[-1]]], np.append(weights, 1) / len(crops)
+
+
+def _activity(crops: Array) -> Array:
+    """The mean square of each crop's slopes, after a slight blur has removed most of the noise."""
+    axes = tuple(axis for axis in range(2, crops.ndim) if crops.shape[axis] > 1)[-2:]
+    smooth = ndimage.gaussian_filter(crops, 1.0, radius=2, axes=axes)
+    slopes = (np.nan_to_num(np.diff(smooth, axis=axis)).reshape(len(crops), -1) for axis in axes)
+    # Rounded, so that ties stay ties when the image is scaled or shifted.
+    activity: Array = np.round(np.sum([np.square(s).mean(axis=1) for s in slopes], axis=0), 4)
+    return activity
