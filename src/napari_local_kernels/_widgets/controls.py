@@ -144,6 +144,18 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> widgets.Pus
     return made
 
 
+def fold(text: str, tooltip: str, content: widgets.Widget) -> widgets.PushButton:
+    """A button that shows and hides the content, which starts hidden."""
+
+    def show(shown: bool) -> None:
+        made.text, content.visible = f"{'▾' if shown else '▸'}  {text}", shown
+
+    made = button(text, tooltip, lambda: show(content.native.isHidden()))
+    made.native.setStyleSheet("text-align: left; background: transparent; padding-left: 0")
+    show(False)
+    return made
+
+
 def row(*parts: widgets.Widget, label: str = "") -> widgets.Container[Any]:
     made = widgets.Container(widgets=parts, layout="horizontal", labels=False, label=label)
     made.margins = (0, 0, 0, 0)

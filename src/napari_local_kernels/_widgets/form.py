@@ -6,7 +6,6 @@ from typing import Any
 
 from magicgui import widgets
 from psygnal import Signal
-from superqt import QCollapsible
 
 from .. import kernels
 from .._api.settings import Settings
@@ -43,19 +42,13 @@ class SettingsForm:
         everyday, further = fields.everyday_fields(), fields.further_fields()
         self.fields: dict[str, Any] = {field.name: field for field in everyday + further}
         self.fields["spatial_sigma"].text.native.setPlaceholderText("flat")
-        self._more = controls.column(
-            controls.labelled(*further[:-1], self.axes.channels), further[-1]
+        more = controls.column(controls.labelled(*further[:-1], self.axes.channels), further[-1])
+        self.more_button = controls.fold(
+            "More settings", "Patches, the filter's form and the solver's limits.", more
         )
-        self.more = QCollapsible("More settings")
-        self.more.setDuration(0)
-        self.more.toggleButton().setToolTip("Patches, the filter's form and the solver's limits.")
-        for layout in (self.more.layout(), self.more.content().layout()):
-            layout.setContentsMargins(0, 0, 0, 0)
-        self.more.addWidget(self._more.native)
         self.widget: widgets.Container[Any] = controls.column(
-            controls.labelled(self.axes.axes, self.preset, *everyday)
+            controls.labelled(self.axes.axes, self.preset, *everyday), self.more_button, more
         )
-        self.widget.native.layout().addWidget(self.more)
 
         self.preset.changed.connect(self._choose_preset)
         for name, field in self.fields.items():

@@ -16,6 +16,7 @@ class SideBySide:
             self._set(layer, "visible", layer in layers)
             if layer in layers:
                 self._set(layer.name_overlay, "visible", True)
+                self._set(layer.name_overlay, "font_size", 8)
         for name, value in _GRID.items():
             self._set(self._viewer.canvas.grid, name, value)
         self._viewer.fit_to_view()

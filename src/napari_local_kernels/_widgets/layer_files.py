@@ -9,10 +9,10 @@ import pint
 from napari.layers import Image
 
 from .._engine.team import Team
+from .._engine.tiles import regions
 from .._files import formats
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
-from .._files.target import grid
 from .._files.writing import writing_image
 from .geometry import axis_letters, levels_of
 
@@ -68,9 +68,9 @@ def write_file(path: Path, file: ImageFile, record: Mapping[str, Any], team: Tea
         axis = next((a for a, c in enumerate(file.axes) if c not in "ZYXS" and block[a] > 1), None)
         axis = int(np.argmax(block)) if axis is None else axis
         block[axis] = 1 << (block[axis] - 1).bit_length() - 1
-    regions = list(grid(file.shape, block))
+    parts = regions(file.shape, tuple(block))
     described = {**record, "image_axes": file.axes}
     with writing_image(path, file, file.dtype, described, tuple(block)) as writer:
-        for index, region in enumerate(regions):
-            team.report(index / len(regions))
+        for index, region in enumerate(parts):
+            team.report(index / len(parts))
             writer.write(region, np.asarray(file.pixels[region]))

@@ -100,10 +100,10 @@ def _add(
 def _name(viewer: Any, source: Image, settings: Settings, role: str) -> str:
     """The main settings, and any others in which it differs from a layer of that name."""
     kind = repr(settings.curve).partition("(")[0]
-    name = f"{role} {curve_label(kind).rpartition(' ')[0]} σ={settings.sigma:g}"
+    # napari leaves out the middle of a long name, so that is where the source's goes.
+    name = f"{role} · {source.name} · {curve_label(kind).rpartition(' ')[0]} σ={settings.sigma:g}"
     if settings.curve._uses_gamma:
         name += f" γ={settings.gamma:.4g}"
-    name += f" of {source.name}"
     if name in viewer.layers and "settings" in (record := record_of(viewer.layers[name])):
         other = Settings.from_dict(record["settings"])
         for field in dataclasses.fields(Settings):

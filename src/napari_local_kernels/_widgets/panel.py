@@ -40,6 +40,8 @@ class Panel(widgets.Container[Any]):
         self._waiting: Callable[[], None] | None = None  # for the noise to be measured
         self._needs_source = self._attached = False
         self._watched: Image | None = None
+        self._ndim = 0
+        self._settings: Settings | None = None
         self.running = Lane(self.native)
         self._measuring = Lane(self.native, notifies=False)
         self._checking = Lane(self.native, notifies=False)
@@ -180,6 +182,8 @@ class Panel(widgets.Container[Any]):
         layer = self.source.layer
         if self._waiting or (self.running.busy and self._needs_source):
             self._cancel()
+        elif not self.running.busy:
+            self.say("")
         self._watch(layer)
         self._ndim = 0 if layer is None else layer.ndim
         self.form.axes.show(layer)
