@@ -13,7 +13,7 @@ from .._engine.team import Team
 from .._model.neighbourhood import Neighbourhood
 from ..losses import Loss
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
-from .drawing import PEAK, Image, gallery, panels, plot_agreement
+from .drawing import PEAK, Image, add_legend, gallery, panels, plot_agreement
 from .findings import Findings, Row
 from .photograph import Photograph
 
@@ -52,7 +52,7 @@ def bilateral(family: Family, photograph: Photograph, team: Team) -> Findings:
             team.report((index + step / len(_SCALES)) / (len(_READINGS) + 1))
             trials[scale] = _at_best_strength(family(scale), photograph, noise_for_gamma * scale)
         _plot(by_scale[index], f"Best σ, {reading}", "γ", _SCALES, list(trials.values()))
-        points += [row for trial in trials.values() for row in trial.rows]
+        points += [row for scale in _SCALES if scale != _SCALE for row in trials[scale].rows]
         images, measured = trials[_SCALE]
         rows += [row._replace(paper=at) for row, at in zip(measured, PRINTED[family], strict=True)]
         figures[f"bilateral-{name.lower()}-noise-{noise_for_gamma * _SCALE}"] = gallery(
@@ -61,6 +61,7 @@ def bilateral(family: Family, photograph: Photograph, team: Team) -> Findings:
     noisy = photograph.with_noise(_SCALE)
     equal = [_at_equal_strength(family(_SCALE), noisy, sigma) for sigma in _EQUAL_SIGMAS]
     _plot(by_strength, f"The same σ, noise = γ = {_SCALE}", "σ", _EQUAL_SIGMAS, equal)
+    add_legend(sweep)
     points += [row for trial in equal for row in trial.rows]
     method = (
         f"PSNR in dB (peak {PEAK}) of the MAP solution against the division-free filter, which has "

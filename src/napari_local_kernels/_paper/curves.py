@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .. import kernels, losses
-from .drawing import panels
+from .drawing import add_legend, panels
 from .findings import Findings, Row
 
 
@@ -72,5 +72,5 @@ def _plot(family: _Family) -> Figure:
         right.plot(t, kernel.loss()(t))
     left.set(title="Kernels k(t)", xlabel="t")
     right.set(title="First-order losses ρ(t)", xlabel="t", ylim=(0, 2))
-    figure.legend(loc="outside right center", fontsize="small")
+    add_legend(figure)
     return figure

@@ -43,4 +43,9 @@ def plot_agreement(
     panel.set_xticks(places, [f"{place:g}" for place in places])
     panel.xaxis.set_minor_locator(NullLocator())
     panel.set(title=title, xlabel=across, ylabel="PSNR (dB)")
-    panel.legend(fontsize="small")
+
+
+def add_legend(figure: Figure) -> None:
+    """Name the curves of the first panel, at the side, where the legend can hide none of them."""
+    lines, names = figure.axes[0].get_legend_handles_labels()
+    figure.legend(lines, names, loc="outside right center", fontsize="small")

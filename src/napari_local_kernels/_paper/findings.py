@@ -22,7 +22,7 @@ class Findings(NamedTuple):
     rows: list[Row]
     number_format: str
     figures: dict[str, Figure]
-    sweeps: Sequence[Row] = ()  #: plotted points, which only the CSV lists
+    sweeps: Sequence[Row] = ()  #: the other plotted points, which only the CSV lists
 
 
 def as_markdown(experiments: Sequence[Findings]) -> str:

@@ -8,7 +8,7 @@ from .._api.functions import local_filter, map_denoise
 from .._engine.team import Team
 from ..losses import Huber
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
-from .drawing import PEAK, Image, gallery, panels, plot_agreement
+from .drawing import PEAK, Image, add_legend, gallery, panels, plot_agreement
 from .findings import Findings, Row
 from .photograph import Photograph
 
@@ -42,8 +42,9 @@ def huber(photograph: Photograph, team: Team) -> Findings:
     by_sigma = [measured for _, measured in trials.values()]
     decibels: dict[str, object] = {name: [at[name].ours for at in by_sigma] for name in _FILTERS}
     decibels[BASELINE_NAME] = [at[ORDER_NAMES[1]].unfiltered for at in by_sigma]
-    sweep, ((panel,),) = panels(1, 1, width=5.4, height=3.6)
+    sweep, ((panel,),) = panels(1, 1, width=6.8, height=3.6)
     plot_agreement(panel, "Agreement with the Huber MAP solution", "σ", _SWEEP, decibels)
+    add_legend(sweep)
     shown = {"original": photograph.with_noise(0), "noisy": noisy, **images}
     figures = {"huber": gallery(f"{_LOSS!r}, σ = {_SIGMA}", shown), "huber-sweep": sweep}
     method = (
@@ -52,7 +53,7 @@ def huber(photograph: Photograph, team: Team) -> Findings:
         f"stated. σ = {_SIGMA} is inferred from the paper's two figures, so matching them is no "
         "independent test."
     )
-    points = [row for at in by_sigma for row in at.values()]
+    points = [row for sigma in _SWEEP if sigma != _SIGMA for row in trials[sigma][1].values()]
     return Findings("Huber total variation", method, rows, ".2f", figures, points)
 
 
