@@ -1,17 +1,16 @@
 """Accept the arguments that the functions of `theory` share."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._api.functions import CurveLike as CurveLike
 from .._api.settings import MAX_SIGMA, as_curve
 from .._model import checks
 from .._model.curves import Kernel, Loss, as_kernel, as_loss
 
 Floats = NDArray[np.float64]
-CurveLike = Kernel | Loss | Callable[[Any], Any]
 
 
 def accept_kernel(kernel: CurveLike) -> Kernel:
