@@ -122,6 +122,10 @@ class CompareWidget(Panel):
 
         return partial(compare_levels, levels_of(source), settings, self.view()), add
 
+    def _detach(self) -> None:
+        super()._detach()
+        self._grid.restore()
+
     def _layers_changed(self, event: Any) -> None:
         super()._layers_changed(event)
         self.reference.refresh()
