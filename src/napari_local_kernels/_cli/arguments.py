@@ -78,6 +78,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     reproduce = commands.add_parser("reproduce", help="reproduce the paper's figures and table")
     reproduce.add_argument("output", type=Path, metavar="OUT", help="the folder to write to")
+    reproduce.add_argument(
+        "--size", type=int, metavar="PIXELS", help="use only a square of this side, for a quick run"
+    )
     return parser
 
 

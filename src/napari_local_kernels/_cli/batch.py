@@ -1,6 +1,5 @@
 """Run denoise or compare on each image, and go on when one of them fails."""
 
-import json
 from argparse import Namespace
 from contextlib import nullcontext
 from typing import Any
@@ -13,7 +12,7 @@ from .choice import check_options, choose_settings, given_options
 from .comparing import compare_job
 from .console import EXPECTED_ERRORS, Console
 from .denoising import denoise_job
-from .record import Saved, load_saved, record_of
+from .record import Saved, as_stored, load_saved, record_of
 from .run import Run
 from .workers import Cluster, ThisMachine, Workers
 
@@ -63,14 +62,8 @@ def _run_job(
     console.say(f"{job.label}: {image.axes} {' x '.join(map(str, image.shape))}, {image.dtype}")
     accept(image.data, "the image")
     settings = choose_settings(image, options, saved, console)
-    run = Run(
-        job,
-        Plan.of(image, settings),
-        record_of(settings, image, request),
-        options,
-        workers,
-        console,
-    )
+    record = record_of(settings, image, request)
+    run = Run(job, Plan.of(image, settings), record, options, workers, console)
     run.announce()
     (compare_job if options.command == "compare" else denoise_job)(run)
     if options.save_settings:
@@ -79,12 +72,11 @@ def _run_job(
 
 
 def _request(job: jobs.Job, options: Namespace, saved: Saved | None) -> Any:
-    """All that was asked for and changes the result, as it reads back from JSON."""
+    """All that was asked for and changes the result."""
     asked = {"command": options.command, "source": job.label} | given_options(options)
     for name in ("dtype", "input_axes", "series", "peak"):
         if getattr(options, name, None) is not None:
             asked[name] = getattr(options, name)
     if saved:
         asked["settings"] = saved.settings.to_dict()
-    # JSON proper has no infinity.
-    return json.loads(json.dumps(asked), parse_constant=str)
+    return as_stored(asked)

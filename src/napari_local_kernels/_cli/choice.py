@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import kernels
 from .._api import presets
+from .._api.plan import Plan
 from .._api.settings import Settings
 from .._auto.functions import tune
 from .._auto.noise import noise_level
@@ -45,6 +46,8 @@ def choose_settings(
     image: ImageFile, options: Namespace, saved: Saved | None, console: Console
 ) -> Settings:
     layout = choose_layout(image, options, saved, lambda note: console.say(f"  {note}"))
+    # A window that does not suit these axes is refused before Auto has run.
+    Plan.of(image, layout.replace(**_given(options, "window", "patch")))
     if saved:
         return _overridden(saved.settings, options, moved_to(layout, saved, image))
     if preset := _preset(options):
@@ -57,6 +60,8 @@ def choose_settings(
         with console.progress("choosing settings") as progress:
             fields = presets.layout_of(layout)
             start = tune(image.data, threads=options.threads, progress=progress, **fields)
+        if not start.sigma:
+            console.say("  Auto finds no noise to remove")
     return _overridden(start, options, {})
 
 

@@ -13,6 +13,7 @@ from . import tasks
 from .figures import figures_of
 from .jobs import COMPARED
 from .previews import write_previews
+from .record import as_stored
 from .rehearsal import rehearse
 from .run import Run
 
@@ -34,8 +35,7 @@ def compare_job(run: Run) -> None:
     figures = figures_of(tallies, run.options.peak)
     if "input preview" in outputs:
         write_previews(image, outputs, records)
-    # JSON proper has no infinity, which is the agreement of equal images.
-    report = json.loads(json.dumps({**run.record, "figures": figures}), parse_constant=str)
+    report = as_stored({**run.record, "figures": figures})
     with staged(outputs["report"]) as unfinished:
         unfinished.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
     run.console.say(_in_words(figures))

@@ -31,11 +31,8 @@ class Block:
     source: Any  #: the file's pixels, or those of ``outer`` where they are in memory
 
     def read(self) -> Array:
-        return (
-            self.source
-            if isinstance(self.source, np.ndarray)
-            else np.asarray(self.source[self.outer])
-        )
+        in_memory = isinstance(self.source, np.ndarray)
+        return np.asarray(self.source if in_memory else self.source[self.outer])
 
     def counted(self, plan: Plan) -> Array:
         """A mask without channels that leaves out the halo."""
@@ -58,9 +55,11 @@ class Cutting:
         while math.prod(cutting.block) > most_pixels or not cutting._fits_memory(plan):
             halved = list(cutting._halved(plan))
             if not halved:
-                plan.require_memory(cutting._with_halo)
+                cutting._require_memory(plan)
                 break
-            cutting = min(halved, key=lambda smaller: smaller._cost)
+            # Only the solver's result changes at a seam.
+            whole = [c for c in halved if not c.has_seams and plan.settings.method == "map"]
+            cutting = min(whole or halved, key=lambda smaller: smaller._cost)
         return cutting
 
     def __len__(self) -> int:
@@ -97,6 +96,17 @@ class Cutting:
         except TooLargeError:
             return False
         return True
+
+    def _require_memory(self, plan: Plan) -> None:
+        """The library's way out is to work in blocks, which has been tried."""
+        try:
+            plan.require_memory(self._with_halo)
+        except TooLargeError as error:
+            raise TooLargeError(
+                f"for even the smallest block with its halo, {self._with_halo}, "
+                f"{str(error).partition(';')[0]}; lower --sigma, --window or --iterations, or "
+                "filter along fewer --axes"
+            ) from error
 
     def _halved(self, plan: Plan) -> Iterator["Cutting"]:
         """Sides are powers of 2, so that the output's chunks can divide them."""

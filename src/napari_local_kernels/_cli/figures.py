@@ -17,7 +17,7 @@ class Tally(NamedTuple):
     local_to_map: Array
     input_to_map: Array
     residual: Array
-    extremes: Array  #: of the input's finite values
+    ends: tuple[float, float]  #: of the input's finite values
     outcome: Outcome
     local_seconds: float
     map_seconds: float
@@ -28,14 +28,9 @@ def sum_of_squares(difference: Array) -> Array:
     return np.array([np.square(finite, dtype=np.float64).sum(), finite.size])
 
 
-def extremes_of(image: Array) -> Array:
-    finite = image[np.isfinite(image)]
-    return np.array([finite.min(), finite.max()] if finite.size else [], np.float64)
-
-
 def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:
     """Named as in `Comparison` and `MapResult`. The solver's speak for the worst block."""
-    peak = peak or value_range(np.concatenate([[np.nan], *(tally.extremes for tally in tallies)]))
+    peak = peak or value_range(np.array([tally.ends for tally in tallies]))
     apart, untouched, bound = (_rms([tally[i] for tally in tallies]) for i in range(3))
     return {
         # Two images agree as well as two pixels that lie their RMS distance apart.

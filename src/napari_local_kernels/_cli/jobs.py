@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from .._files import formats
-from .._files.atomic import check_replaceable
+from .._files.atomic import check_replaceable, unfinished_in
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
 from .console import Console
-from .record import REPORT_ENDING, fingerprint, read_record
+from .record import fingerprint, read_record
 
 COMPARED = ("local", "map", "difference")
 PREVIEWED = ("input", *COMPARED)
@@ -32,6 +32,8 @@ def find_sources(options: Namespace, console: Console) -> list[Path]:
     if not options.sample and not source.exists():
         raise FileNotFoundError(f"there is no file or folder {source}")
     _check_output(options)
+    for left in unfinished_in(_output_folder(options)):
+        console.say(f"{left} is unfinished; unless another run is writing there, delete it")
     if not is_folder_run(options):
         return [source]
     entries = sorted(entry for entry in source.iterdir() if not entry.name.startswith("."))
@@ -96,8 +98,9 @@ def check_free(job: Job, options: Namespace) -> None:
             state = "is the input" if is_input else "exists"
             state += ", and came from other options or pixels" if options.skip_finished else ""
             raise FileExistsError(f"the output {path} {state}; --overwrite replaces it")
-        if is_input and job.image.series_count > 1:
-            raise ValueError(f"replacing {path} would lose its other series; choose another output")
+        lost = [*job.image.unread, *["its other series"] * (job.image.series_count > 1)]
+        if is_input and lost:
+            raise ValueError(f"replacing {path} would lose {', '.join(lost)}; write elsewhere")
 
 
 def _nested(first: Path, second: Path) -> bool:
@@ -106,6 +109,11 @@ def _nested(first: Path, second: Path) -> bool:
 
 def _names_one_file(options: Namespace) -> bool:
     return bool(formats.suffix_of(options.output))
+
+
+def _output_folder(options: Namespace) -> Path:
+    output: Path = options.output
+    return output.parent if _names_one_file(options) else output
 
 
 def _check_output(options: Namespace) -> None:
@@ -138,9 +146,8 @@ def _check_distinct(sources: list[Path], options: Namespace) -> None:
 
 
 def _outputs(source: Path, numbering: str, options: Namespace) -> dict[str, Path]:
-    folder, named = options.output, source
-    if _names_one_file(options):
-        folder, named = options.output.parent, options.output
+    folder = _output_folder(options)
+    named = options.output if _names_one_file(options) else source
     stem = formats.stem_of(named if named.name else named.resolve())
     ending = named.name[len(stem) :] or (".tif" if options.sample else ".zarr")
     if options.format and not _names_one_file(options):
@@ -155,7 +162,7 @@ def _outputs(source: Path, numbering: str, options: Namespace) -> dict[str, Path
     outputs = {role: folder / f"{stem}_{role}{endings[role]}" for role in COMPARED}
     if options.previews or options.sample:
         outputs |= {f"{role} preview": folder / f"{stem}_{role}_preview.png" for role in PREVIEWED}
-    return outputs | {"report": folder / f"{stem}{REPORT_ENDING}"}
+    return outputs | {"report": folder / f"{stem}_comparison.json"}
 
 
 def _sample(name: str) -> ImageFile:

@@ -141,4 +141,6 @@ def _spacing(
         return earlier
     if steps is None:
         say("the filtered axes have no common unit: taking equal steps (--spacing sets them)")
+    elif len(axes) == 3:
+        say("the file gives no voxel size: taking equal steps (--spacing sets them)")
     return None

@@ -34,7 +34,10 @@ def _run(arguments: Namespace, console: Console) -> int:
     if arguments.command == "reproduce":
         from .._paper.reproduce import reproduce
 
-        console.say(reproduce(arguments.output))
+        size = {} if arguments.size is None else {"size": arguments.size}
+        with console.progress("reproduce") as progress:
+            table = reproduce(arguments.output, progress=progress, **size)
+        console.say(f"{table}\nwrote the figures and the table to {arguments.output}")
         return 0
     from .batch import run_batch
 

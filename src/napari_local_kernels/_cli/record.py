@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import __version__
 from .._api.settings import Settings
+from .._api.settings_file import from_text
 from .._files import formats
 from .._files.image_file import ImageFile
 from .._files.reading import read_image
 
-REPORT_ENDING = "_comparison.json"
+_SAMPLED_SIDE = 1024
 
 
 class Saved(NamedTuple):
@@ -23,9 +24,13 @@ class Saved(NamedTuple):
 
 
 def fingerprint(image: ImageFile) -> str:
-    """Tells a source from another of its name, at little cost. A date would not survive copying."""
-    region = image.middle([256 if letter in "YXS" else 1 for letter in image.axes])
-    values = np.ascontiguousarray(image.pixels[region], "<f8")
+    """Tells a source from another of its name. A date would not survive copying.
+
+    Of a large image only the middle counts, because reading all of it could take hours.
+    """
+    middle = image.middle([_SAMPLED_SIDE if letter in "YXS" else 1 for letter in image.axes])
+    pixels = image.pixels[middle] if image.is_large else image.data
+    values = np.ascontiguousarray(pixels, image.dtype.newbyteorder("<"))
     return f"{'x'.join(map(str, image.shape))}-{zlib.crc32(values.data):08x}"
 
 
@@ -40,19 +45,27 @@ def record_of(settings: Settings, image: ImageFile, request: Mapping[str, Any]) 
     }
 
 
+def as_stored(values: Mapping[str, Any]) -> Any:
+    """As they read back from JSON proper, where infinity and NaN can only be text."""
+    return json.loads(json.dumps(values), parse_constant=str)
+
+
 def read_record(path: Path) -> Mapping[str, Any] | None:
     if formats.is_image(path):
         return read_image(path).record
-    stored = json.loads(path.read_bytes())
+    stored = from_text(path.read_bytes())
     return stored if isinstance(stored, dict) else None
 
 
 def load_saved(path: Path) -> Saved:
     if not path.exists():
         raise FileNotFoundError(f"there is no settings file {path}")
-    if not (formats.is_image(path) or path.name.endswith(REPORT_ENDING)):
-        return Saved(Settings.load(path), None)
-    record = read_record(path)
-    if not record or "settings" not in record:
-        raise ValueError(f"{path} holds no recorded settings; only this command's results do")
-    return Saved(Settings.from_dict(record["settings"]), record.get("image_axes"))
+    try:
+        record = read_record(path)
+        if record and "settings" in record:
+            return Saved(Settings.from_dict(record["settings"]), record.get("image_axes"))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from error
+    if formats.is_image(path):
+        raise ValueError(f"{path} holds no recorded settings; only results do")
+    return Saved(Settings.load(path), None)

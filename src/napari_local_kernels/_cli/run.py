@@ -52,12 +52,15 @@ class Run:
                 )
 
     def cut(self, plan: Plan, halo: Shape) -> Cutting:
+        loss = plan.settings.loss
+        seams_show = plan.settings.method == "map" and not (loss.convex and loss.smooth)
         share = max(math.prod(plan.shape) / self.workers.blocks_at_once, _LEAST_SHARED_PIXELS)
-        cutting = Cutting.of(
-            self.job.image, plan, halo, min(self.options.block_size * 2**20, share)
-        )
-        loss = plan.settings.loss if plan.settings.method == "map" else None
-        if cutting.has_seams and loss and not (loss.convex and loss.smooth):
+        if seams_show:  # they are not made just to keep workers busy
+            joined = (n for a, n in enumerate(plan.shape) if a in (*plan.axes, plan.channel_axis))
+            share = max(share, math.prod(joined))
+        most_pixels = min(self.options.block_size * 2**20, share)
+        cutting = Cutting.of(self.job.image, plan, halo, most_pixels)
+        if cutting.has_seams and seams_show:
             self.console.warn(
                 f"{self.job.label} is solved in blocks, which for {loss!r} need not give the "
                 "whole image's solution; a higher --block-size avoids that"

@@ -16,9 +16,10 @@ from .._engine.team import Team
 from .._files.conversion import convert
 from .._files.target import Writer
 from .._methods.bound import residual_squares
+from .._methods.extent import finite_ends
 from .._methods.outcome import Outcome
 from .cutting import Block
-from .figures import Tally, extremes_of, sum_of_squares
+from .figures import Tally, sum_of_squares
 
 Found = TypeVar("Found")
 
@@ -88,7 +89,7 @@ def compare(
             residual = residual_squares(*views, map_plan.solver, team, block.counted(map_plan))
     x, u, v = (map_plan.colours(image[block.inner]) for image in (given, local, solved))
     tally = Tally(
-        sum_of_squares(subtract(u, v)), sum_of_squares(subtract(x, v)), residual, extremes_of(x),
+        sum_of_squares(subtract(u, v)), sum_of_squares(subtract(x, v)), residual, finite_ends(x),
         outcome, middle - start, end - middle,
     )  # fmt: skip
     return [local, solved, subtract(local, solved)], tally

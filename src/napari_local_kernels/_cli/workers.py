@@ -1,12 +1,13 @@
 """Where blocks are worked on. Either way, only a few of them are under way at any time."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from .._engine.team import Progress, Team
-from .console import Console
+from .console import EXPECTED_ERRORS, Console
 from .cutting import Block, Cutting
 
 Result = TypeVar("Result")
@@ -42,9 +43,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise OSError(
-                '--scheduler needs dask.distributed: pip install "napari-local-kernels[cluster]"'
-            ) from error
+            raise OSError("--scheduler needs dask's cluster: pip install distributed") from error
         try:
             self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -69,8 +68,7 @@ class Cluster:
         progress: Progress,
     ) -> None:
         """Call ``receive`` on this thread with each block's result, in any order."""
-
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         if not self._client.nthreads():
             self._console.warn("the cluster has no workers yet; waiting for some")
@@ -83,7 +81,7 @@ class Cluster:
                 room = max(2 * self.blocks_at_once - len(under_way), 0)
                 for block in itertools.islice(waiting, room):
                     under_way[self._client.submit(_on_one_thread, task, block, pure=False)] = block
-                for future in wait(list(under_way), return_when="FIRST_COMPLETED").done:
+                for future in self._wait(under_way, "FIRST_COMPLETED"):
                     receive(under_way.pop(future), future.result())
                     future.release()
                     done += 1
@@ -92,9 +90,21 @@ class Cluster:
             raise OSError("workers keep dying on one block; try a lower --block-size") from error
         except CancelledError as error:
             raise OSError("the cluster was lost, or has cancelled the work") from error
+        except EXPECTED_ERRORS:
+            # A running task cannot be stopped, and would write on after the clearing up.
+            with suppress(CancelledError):
+                self._wait(under_way, "ALL_COMPLETED")
+            raise
         finally:
             for future in under_way:
                 future.release()
+
+    def _wait(self, futures: Iterable[Any], until: str) -> Any:
+        from distributed import wait
+
+        # A default client would also take over the small reads by which Auto chooses.
+        with self._client.as_current():
+            return wait(list(futures), return_when=until).done
 
 
 Workers = ThisMachine | Cluster

@@ -4,17 +4,22 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .formats import is_zarr
 
-PARTIAL_PREFIX = ".local-kernels-partial-"
+_PARTIAL_PREFIX = ".local-kernels-partial-"
 
 
 def check_replaceable(path: Path) -> None:
     if path.is_dir() and not is_zarr(path) and any(path.iterdir()):
         raise IsADirectoryError(f"{path} is a folder that is not a zarr, and is never replaced")
+
+
+def unfinished_in(folder: Path) -> list[Path]:
+    """What a killed run has left. It cannot be told from the work of one that is still going."""
+    return sorted(folder.glob(f"{_PARTIAL_PREFIX}*"))
 
 
 @contextmanager
@@ -24,10 +29,11 @@ def staged(path: Path) -> Iterator[Path]:
     check_replaceable(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     # Beside the output, because a rename is atomic only within one file system.
-    folder = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=path.parent))
+    folder = Path(tempfile.mkdtemp(prefix=_PARTIAL_PREFIX, dir=path.parent))
     try:
         # Workers of a cluster may run as other users, and a temporary folder is private.
-        shutil.copymode(path.parent, folder)
+        with suppress(OSError):  # network shares and memory sticks may have no modes
+            shutil.copymode(path.parent, folder)
         yield folder / path.name
         _replace(folder / path.name, path)
     finally:
@@ -42,7 +48,7 @@ def _replace(new: Path, path: Path) -> None:
         new.replace(path)
         return
     # No system renames onto a folder that has contents.
-    old = new.parent / PARTIAL_PREFIX
+    old = new.parent / _PARTIAL_PREFIX
     try:
         path.replace(old)
         new.replace(path)

@@ -36,11 +36,8 @@ class ZarrWriter:
         attributes: dict[str, Any] = {RECORD_KEY: dict(record)}
         if "S" in like.axes and "C" not in like.axes:
             attributes[SAMPLES_KEY] = {"opacity": like.rgba}
-        sides = (
-            _VOLUME_CHUNK
-            if dict(zip(like.axes, like.shape, strict=True)).get("Z", 1) > 1
-            else _PLANE_CHUNK
-        )
+        is_volume = "Z" in like.axes and like.shape[like.axes.index("Z")] > 1
+        sides = _VOLUME_CHUNK if is_volume else _PLANE_CHUNK
         chunks = [
             block if letter == "S" else min(block, sides.get(letter, 1))
             for letter, block in zip(like.axes, target.block, strict=True)
