@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from numpy.testing import assert_allclose
-from specimens import noisy
 
 from napari_local_kernels import kernels, local_filter
+from specimens import noisy
 
 FILTER = "--kernel gaussian --gamma 30 --sigma 3 --window 5"
 SOLVER = "--method map --loss huber --gamma 5 --sigma 1.5 --window 3"

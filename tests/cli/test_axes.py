@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import tifffile
-from cli.inputs import FILTER, assert_holds, filtered, save
 from numpy.testing import assert_array_equal
 from PIL import Image
-from specimens import noisy
 
+from cli.inputs import FILTER, assert_holds, filtered, save
 from napari_local_kernels._files.reading import read_image
+from specimens import noisy
 
 
 def test_three_samples_are_colours_unless_they_are_named_otherwise(command):

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from cli.inputs import FILTER, SOLVER, TINY_BLOCKS, assert_holds, names_in, save
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from specimens import distance, noisy
 
 import napari_local_kernels as lk
+from cli.inputs import FILTER, SOLVER, TINY_BLOCKS, assert_holds, names_in, save
 from napari_local_kernels._api.plan import Plan
 from napari_local_kernels._cli.cutting import Cutting
 from napari_local_kernels._files import image_file, zarr_reading
 from napari_local_kernels._files.image_file import Axis, ImageFile
+from specimens import distance, noisy
 
 GAUSSIAN = lk.Settings(lk.kernels.Gaussian(30), window=5, axes=(1, 2))
 CASES = {

@@ -11,12 +11,12 @@ import psutil
 import pytest
 import tifffile
 import zarr
-from cli.inputs import FILTER, assert_holds, filtered, names_in, save
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from specimens import noisy
 
+from cli.inputs import FILTER, assert_holds, filtered, names_in, save
 from napari_local_kernels._cli import workers
+from specimens import noisy
 
 BLOCKS = "--block-size 0.004"
 

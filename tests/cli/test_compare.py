@@ -4,14 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from cli.inputs import assert_holds, names_in, save
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
-from specimens import noisy, with_holes
 
 import napari_local_kernels as lk
+from cli.inputs import assert_holds, names_in, save
 from napari_local_kernels import _samples
 from napari_local_kernels._files.reading import read_image
+from specimens import noisy, with_holes
 
 HUBER = "--loss huber --gamma 5 --window 5"
 

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 import tifffile
+
 from cli.inputs import FILTER, assert_holds, filtered, names_in, save
 
 

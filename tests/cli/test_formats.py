@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from cli.inputs import FILTER, assert_holds, filtered, names_in, save
-from files.made import save_ome_zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
-from specimens import noisy
 
+from cli.inputs import FILTER, assert_holds, filtered, names_in, save
+from files.made import save_ome_zarr
 from napari_local_kernels._files.reading import read_image
+from specimens import noisy
 
 VOXEL = (0.125, 0.0625, 0.0625)
 IMAGEJ = {

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 from unittest import mock
 
 import pytest
+
 from cli.inputs import FILTER, save
 from fresh_python import run_python
-
 from napari_local_kernels import __version__
 from napari_local_kernels._cli import gui
 

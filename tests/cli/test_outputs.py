@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+
 from cli.inputs import FILTER, TINY_BLOCKS, assert_holds, filtered, names_in, save
 from files.made import save_ome_zarr
 from specimens import noisy

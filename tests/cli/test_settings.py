@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from cli.inputs import FILTER, assert_holds, filtered, names_in, save
 from numpy.testing import assert_array_equal
 
 import napari_local_kernels as lk
+from cli.inputs import FILTER, assert_holds, filtered, names_in, save
 from napari_local_kernels._api.presets import PRESETS
 from napari_local_kernels._files.reading import read_image
 

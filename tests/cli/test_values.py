@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from cli.inputs import FILTER, SOLVER, assert_holds, filtered, names_in, save
 from numpy.testing import assert_array_equal
+
+from cli.inputs import FILTER, SOLVER, assert_holds, filtered, names_in, save
 from specimens import noisy, with_holes
 
 import oracle

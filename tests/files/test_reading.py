@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from files.made import save_ome_zarr, values
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from files.made import save_ome_zarr, values
 from napari_local_kernels._files import image_file
 from napari_local_kernels._files.reading import UnreadableError, read_image
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from files.made import calibrated, save_ome_zarr, values, write
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+from files.made import calibrated, save_ome_zarr, values, write
 from napari_local_kernels._files import tiff_writing
 from napari_local_kernels._files.reading import read_image
 
