@@ -28,3 +28,9 @@ def test_the_rim_ends_at_the_border():
     outer, inner = tiles.with_rim((slice(1, 4), slice(6, 9)), (2, 2), (20, 10))
     assert outer == (slice(0, 6), slice(4, 10))
     assert inner == (slice(1, 4), slice(2, 5))
+
+
+@pytest.mark.parametrize(("shape", "rim"), [((2000, 2000), 157), ((200, 200, 200), 33)])
+def test_a_rim_that_alone_passes_the_size_does_not_shrink_tiles_to_nothing(shape, rim):
+    tile = tiles.tile_shape(shape, (rim,) * len(shape), 2**13, 2**16)
+    assert all(rim <= side < 2 * rim for side in tile)

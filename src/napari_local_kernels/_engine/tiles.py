@@ -11,7 +11,8 @@ def tile_shape(
 ) -> tuple[int, ...]:
     """Return even tiles of about ``wanted`` pixels with their rim.
 
-    Tiles grow towards ``most`` pixels where the rim would otherwise be most of the work.
+    Tiles grow towards ``most`` pixels where the rim would otherwise be most of the work. They pass
+    that sooner than get thinner than their rim, which saves little and multiplies the work.
     """
     tile = list(shape)
 
@@ -21,7 +22,7 @@ def tile_shape(
 
     while (padded := math.prod(n + 2 * r for n, r in zip(tile, rim, strict=True))) > wanted:
         axis = min((a for a, n in enumerate(tile) if n > 1), key=halving_cost, default=None)
-        if axis is None or (tile[axis] < 24 * rim[axis] and padded <= most):
+        if axis is None or tile[axis] < (24 if padded <= most else 2) * rim[axis]:
             break
         tile[axis] = (tile[axis] + 1) // 2
     return tuple(tile)
