@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 
-from napari_local_kernels import kernels, losses
+from napari_local_kernels import Settings, kernels, losses
 
 KERNEL_NAMES = ["Boxcar", "Gaussian", "Cauchy", "Exponential", "Constant"]
 CONVEX_NAMES = [
@@ -48,3 +50,25 @@ def distance(first, second):
     second = np.asarray(second, float)
     finite = np.isfinite(second)
     return float(np.linalg.norm(np.asarray(first, float)[finite] - second[finite]))
+
+
+#: One run for each algorithm, made for `noisy` images.
+RUNS = {
+    "filter": Settings(kernels.Gaussian(25), sigma=2, window=5),
+    "patch filter": Settings(kernels.Gaussian(25), sigma=2, window=5, patch=3),
+    "solver": Settings(losses.Huber(8), method="map", sigma=1.5, window=5, tol=1e-4),
+    "variation": Settings(losses.TotalVariation(8), method="map", window=3),
+}
+every_run = pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
+
+
+def assert_same_result(found, expected, image, run):
+    """Filters agree to 1e-5 of the image's range; each of two solutions is within its tolerance."""
+    found, expected, image = (np.asarray(array, float) for array in (found, expected, image))
+    assert found.shape == expected.shape
+    finite = np.isfinite(expected)
+    assert_array_equal(found[~finite], expected[~finite])
+    if run.method == "map":
+        assert distance(found, expected) <= 2 * run.tol * distance(image, expected)
+    else:
+        assert_allclose(found, expected, rtol=0, atol=1e-5 * np.ptp(image[finite]))

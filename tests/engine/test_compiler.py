@@ -27,7 +27,8 @@ def copy_package(source, folder, *left_out):
 
 def run(package, gamma=1, **environment):
     code = FILTER.format(gamma=gamma)
-    return run_python(code, PYTHONPATH=package.parent, NUMBA_CACHE_DIR="", **environment)
+    usual = {"PYTHONPATH": package.parent, "NUMBA_CACHE_DIR": "", "NUMBA_BOUNDSCHECK": 0}
+    return run_python(code, **usual | environment)
 
 
 def edit(path, old, new):
@@ -69,6 +70,7 @@ def test_a_damaged_cache_costs_only_time(package, suffix):
     (damaged,) = package.rglob(f"pair_loop*.{suffix}")
     damaged.write_bytes(damaged.read_bytes()[:40])
     assert run(package) == f"{COMPILED} 3.0"
+    assert run(package) == f"{CACHED} 3.0"
 
 
 def test_it_runs_with_nowhere_to_write(package, tmp_path):
@@ -78,3 +80,8 @@ def test_it_runs_with_nowhere_to_write(package, tmp_path):
         blocked.touch()
     assert run(package, HOME=home, XDG_CACHE_HOME=home) == f"{COMPILED} 3.0"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_code_with_bounds_checks_has_a_cache_of_its_own(package):
+    assert run(package, NUMBA_BOUNDSCHECK=1) == f"{COMPILED} 3.0"
+    assert run(package) == f"{CACHED} 3.0"

@@ -37,7 +37,8 @@ class Descent:
             flat.new() for _ in range(IMAGES_NEEDED)
         )
         with team.part(0, 0):
-            flat.fill(image, self._x, self._u)
+            # The first step takes 0 times u − other, which must not be infinite at absent pixels.
+            flat.fill(image, self._x, self._u, self._other)
         self.moved = 0.0  #: ‖u − x‖
 
     @property

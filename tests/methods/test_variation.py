@@ -1,0 +1,74 @@
+"""Total variation, against exact solutions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from specimens import distance, noisy, with_holes
+
+import napari_local_kernels as lk
+from napari_local_kernels import losses
+from napari_local_kernels._engine import flows
+
+import oracle
+
+
+@pytest.mark.parametrize(("dtype", "tol"), [("float32", 1e-3), ("float64", 1e-6)])
+@pytest.mark.parametrize("gamma", [0.5, 20, 300, 20000])
+def test_a_signal_equals_the_exact_solution(gamma, dtype, tol):
+    signal = noisy((150,), dtype)
+    found = lk.map_denoise(signal, losses.TotalVariation(gamma), window=3, tol=tol)
+    exact = oracle.variation_in_1d(signal.astype(float), gamma / 2)
+    assert found.converged
+    assert distance(found.image, exact) <= tol * distance(found.image, signal)
+
+
+def test_level_stretches_are_exactly_level():
+    signal = noisy((150,), float)
+    found = lk.map_denoise(signal, losses.TotalVariation(40), window=3, tol=1e-6).image
+    assert_array_equal(np.diff(found) == 0, abs(np.diff(oracle.variation_in_1d(signal, 20))) < 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("shape", "near"),
+    [
+        ((9, 10), {"window": 3}),
+        ((9, 10), {"window": (3, 5), "spatial_sigma": 1.5}),
+        ((4, 4, 5), {"window": 3}),
+        ((7, 8, 3), {"window": 3, "channels": True}),
+        ((40,), {"window": 3, "patch": 5}),
+        ((7, 8), {"window": 3, "patch": 3}),
+    ],
+    ids=str,
+)
+def test_any_neighbourhood_reaches_the_minimiser(shape, near):
+    image, penalty = with_holes(noisy(shape)), oracle.penalty("TotalVariation", 10)
+    options = near | {"channel_axis": -1 if near.get("channels") else None}
+    options.pop("channels", None)
+    found = lk.map_denoise(image, losses.TotalVariation(10), sigma=1.5, **options)
+    exact = oracle.variation(image, 10, sigma=1.5, **near)
+    assert found.converged
+    assert distance(found.image, exact) <= 1e-3 * distance(found.image, image)
+    assert_array_equal(found.image[~np.isfinite(image)], image[~np.isfinite(image)])
+    least = oracle.Graph(image, **near).objective(penalty.rho, 1.5, exact)
+    assert_allclose(found.objective[-1], least, rtol=1e-4)
+
+
+def test_bands_on_threads_reach_the_same_minimiser(monkeypatch):
+    monkeypatch.setattr(flows, "_BAND_BYTES", 1)
+    signal = noisy((700,))
+    found = lk.map_denoise(signal, losses.TotalVariation(40), window=3, threads=3).image
+    exact = oracle.variation_in_1d(signal.astype(float), 20)
+    assert distance(found, exact) <= 1e-3 * distance(found, signal)
+
+
+@pytest.mark.parametrize(
+    ("offset", "gamma", "options"),
+    [(0, 2000, {"max_iterations": 1}), (0, 40, {"tol": 1e-12}), (1e6, 40, {"tol": 1e-5})],
+    ids=str,
+)
+def test_where_it_falls_short_it_says_so_and_its_residual_still_holds(offset, gamma, options):
+    signal = noisy((150,)) + np.float32(offset)
+    found = lk.map_denoise(signal, losses.TotalVariation(gamma), window=3, **options)
+    exact = oracle.variation_in_1d(signal.astype(float) - offset, gamma / 2) + offset
+    assert not found.converged
+    assert distance(found.image, exact) / distance(found.image, signal) <= found.residual
