@@ -216,10 +216,27 @@ def minimise(image, loss, *, sigma=1.0, **near):
 
 
 def variation_in_1d(signal, weight):
-    """Minimise ½‖u − x‖² + weight·Σ|uₙ₊₁ − uₙ| exactly, by an active set on the dual."""
-    spread = np.diff(np.eye(len(signal)), axis=0).T
-    dual = optimize.lsq_linear(spread, signal, (-weight, weight), method="bvls", tol=1e-14)
-    return signal - spread @ dual.x
+    """Minimise ½‖u − x‖² + weight·Σ|uₙ₊₁ − uₙ| exactly, for a signal without equal neighbours.
+
+    As the weight grows from 0, each level stretch moves at a steady rate until it meets the next,
+    and the two never part again.
+    """
+    sums, counts, signs = (
+        np.array(signal, float),
+        np.ones(len(signal), int),
+        np.sign(np.diff(signal)),
+    )
+    while True:
+        means, rates = sums / counts, np.diff(signs, prepend=0, append=0) / counts
+        closing = signs * np.diff(rates) < 0
+        meetings = np.full(len(signs), np.inf)
+        meetings[closing] = -np.diff(means)[closing] / np.diff(rates)[closing]
+        if meetings.min(initial=np.inf) > weight:
+            return np.repeat(means + weight * rates, counts)
+        first = meetings.argmin()
+        sums[first + 1] += sums[first]
+        counts[first + 1] += counts[first]
+        sums, counts, signs = (np.delete(array, first) for array in (sums, counts, signs))
 
 
 def variation(image, gamma, *, sigma=1.0, rounds=4000, **near):

@@ -1,5 +1,7 @@
 """Denoising with one-shot local kernels, and with the global MAP problems that they approximate."""
 
+# It cannot be imported once the script has ended, when a thread may still make its first call.
+import concurrent.futures.thread  # noqa: F401
 import importlib
 from typing import TYPE_CHECKING, Any
 

@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 import pytest
-from fresh_python import run_python
 
 import napari_local_kernels
+from fresh_python import run_python
 
 # Prints whether numba compiled, and the result for the middle pixel.
 FILTER = """

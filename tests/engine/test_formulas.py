@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
-from specimens import LOSS_NAMES, loss_named
 
 from napari_local_kernels import kernels, losses
 from napari_local_kernels._engine.formula import trace
 from napari_local_kernels._engine.lanes import evaluate, load, store
 from napari_local_kernels._engine.vector_ir import lane_count
+from specimens import LOSS_NAMES, loss_named
 
 import oracle
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from specimens import noisy, with_holes
 
 from napari_local_kernels import losses
 from napari_local_kernels._engine import graph, tiles
 from napari_local_kernels._engine.team import Team
 from napari_local_kernels._model.neighbourhood import Neighbourhood
+from specimens import noisy, with_holes
 
 import oracle
 

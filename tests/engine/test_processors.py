@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import pytest
-from fresh_python import run_python
 from numba.core.codegen import get_host_cpu_features
+
+from fresh_python import run_python
 
 TESTS = Path(__file__).parents[1]
 CHOSEN = [

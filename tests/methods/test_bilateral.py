@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
-from specimens import noisy
 
 import napari_local_kernels as lk
+from specimens import noisy
 
 
 @pytest.mark.parametrize(("gamma", "spatial_sigma", "window"), [(30, 1, 11), (12, 1.5, 17)])

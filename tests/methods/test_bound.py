@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from specimens import distance, loss_named, noisy, with_holes
 
 import napari_local_kernels as lk
 from napari_local_kernels import kernels, losses
+from specimens import distance, loss_named, noisy, with_holes
 
 import oracle
 

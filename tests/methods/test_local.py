@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from specimens import KERNEL_NAMES, LOSS_NAMES, loss_named, noisy, with_holes
 
 import napari_local_kernels as lk
 from napari_local_kernels import kernels, losses
 from napari_local_kernels._api.plan import Plan
 from napari_local_kernels._engine.team import Team
 from napari_local_kernels._methods import slabs
+from specimens import KERNEL_NAMES, LOSS_NAMES, loss_named, noisy, with_holes
 
 import oracle
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
-from specimens import KERNEL_NAMES, assert_same_result, distance, every_run, loss_named, noisy
 
 import napari_local_kernels as lk
 from napari_local_kernels import kernels
 from napari_local_kernels._engine import tiles
+from specimens import KERNEL_NAMES, assert_same_result, distance, every_run, loss_named, noisy
 
 SHAPES = array_shapes(min_dims=1, max_dims=3, min_side=3, max_side=9)
 SEEDS = st.integers(0, 1000)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
-from specimens import CONVEX_NAMES, NON_CONVEX_NAMES, distance, loss_named, noisy, with_holes
 
 import napari_local_kernels as lk
 from napari_local_kernels import kernels, losses
+from specimens import CONVEX_NAMES, NON_CONVEX_NAMES, distance, loss_named, noisy, with_holes
 
 import oracle
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from specimens import distance, noisy, with_holes
 
 import napari_local_kernels as lk
 from napari_local_kernels import losses
 from napari_local_kernels._engine import flows
+from specimens import distance, noisy, with_holes
 
 import oracle
 
@@ -71,4 +71,5 @@ def test_where_it_falls_short_it_says_so_and_its_residual_still_holds(offset, ga
     found = lk.map_denoise(signal, losses.TotalVariation(gamma), window=3, **options)
     exact = oracle.variation_in_1d(signal.astype(float) - offset, gamma / 2) + offset
     assert not found.converged
-    assert distance(found.image, exact) / distance(found.image, signal) <= found.residual
+    # Where rounding is the only error, the bound is tight, and is itself a sum in float32.
+    assert distance(found.image, exact) / distance(found.image, signal) <= found.residual * 1.0001

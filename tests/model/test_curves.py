@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate
-from specimens import CONVEX_NAMES, KERNEL_NAMES, LOSS_NAMES, loss_named
 
 from napari_local_kernels import kernels, losses
+from specimens import CONVEX_NAMES, KERNEL_NAMES, LOSS_NAMES, loss_named
 
 import oracle
 

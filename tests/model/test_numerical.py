@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from specimens import KERNEL_NAMES, LOSS_NAMES, loss_named
 
 from napari_local_kernels import kernels, losses
+from specimens import KERNEL_NAMES, LOSS_NAMES, loss_named
 
 import oracle
 

@@ -223,12 +223,12 @@ def bilateral(
     """
     spatial_sigma = checks.positive("spatial_sigma", spatial_sigma)
     if window is None:
-        window = 2 * math.ceil(3 * spatial_sigma) + 1
-        if window > MAX_WINDOW_SIDE:
+        if 3 * spatial_sigma > MAX_WINDOW_SIDE // 2:
             raise ValueError(
-                f"spatial_sigma={spatial_sigma:g} needs a window of {window}, and the limit is "
-                f"{MAX_WINDOW_SIDE}; lower it, or give a window"
+                f"spatial_sigma={spatial_sigma:g} needs a window six times as wide, and the limit "
+                f"is {MAX_WINDOW_SIDE}; lower it, or give a window"
             )
+        window = 2 * math.ceil(3 * spatial_sigma) + 1
     settings = _settings(
         kernels.Gaussian(gamma), window=window, spatial_sigma=spatial_sigma,
         channel_axis=channel_axis, axes=axes, spacing=spacing,

@@ -20,6 +20,7 @@ METHODS = ("local", "map")
 FORMS = ("normalized", "division-free")
 ALPHA_RULES = ("mean", "optimal")
 MAX_SIGMA = 1e6
+MAX_PASSES = 100_000
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Settings:
             "noise": checks.number("noise", self.noise, least=0),
             "form": checks.one_of("form", self.form, FORMS),
             "alpha": _check_alpha(self.alpha),
-            "iterations": checks.integer("iterations", self.iterations, least=1),
+            "iterations": checks.integer("iterations", self.iterations, least=1, most=MAX_PASSES),
             "tol": checks.positive("tol", self.tol),
             "max_iterations": checks.integer("max_iterations", self.max_iterations, least=1),
             "axes": _optional(_check_axes, "axes", self.axes),

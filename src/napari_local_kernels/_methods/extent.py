@@ -13,7 +13,7 @@ _PIECE = 2**18
 def finite_ends(image: Array) -> tuple[float, float]:
     """Return the ends of the finite values, or (inf, −inf) if there are none."""
     low, high = math.inf, -math.inf
-    for at in tiles.pieces(image.shape, _PIECE):
+    for at in tiles.pieces(image.shape, _PIECE) if image.size else ():  # dask has empty chunks
         ends = float(image[at].min()), float(image[at].max())
         if not all(map(math.isfinite, ends)):
             finite = image[at][np.isfinite(image[at])]

@@ -40,10 +40,12 @@ def solve_by_flows(
     best, swept_at_best, moved = math.inf, 0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
         done = progress_towards(tol, residual)
-        with team.part(done, done):
-            for _ in range(sweeps // 2):
-                swept += 2
+        # Often a single iteration does it all, so its sweeps count as half of what is left.
+        for share in np.linspace(done, (1 + done) / 2, sweeps // 2).tolist():
+            swept += 2
+            with team.part(share, share):
                 flows.relax(2, _overshoot(swept))
+        with team.part(done, done):
             flows.take_levelled()
             verdict = flows.judge()
         previous, residual = residual, relative(verdict.error, verdict.moved)

@@ -12,9 +12,7 @@ Choice = TypeVar("Choice")
 
 def number(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
     """Return a finite number in the closed range."""
-    wanted = "a finite number"
-    if least > -math.inf:
-        wanted += f" from {least:g} to {most:g}" if most < math.inf else f" of {least:g} or more"
+    wanted = "a finite number" + _range_in_words(least, most)
     result = real(name, value, wanted)
     if not (math.isfinite(result) and least <= result <= most):
         raise ValueError(f"{name} must be {wanted}, got {result!r}")
@@ -40,11 +38,11 @@ def real(name: str, value: Any, wanted: str) -> float:
         return -math.inf if value < 0 else math.inf
 
 
-def integer(name: str, value: Any, *, least: int | None = None) -> int:
-    wanted = "an integer" if least is None else f"an integer of {least} or more"
+def integer(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> int:
+    wanted = "an integer" + _range_in_words(least, most)
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be {wanted}, got {value!r}")
-    if least is not None and int(value) < least:
+    if not least <= int(value) <= most:
         raise ValueError(f"{name} must be {wanted}, got {value}")
     return int(value)
 
@@ -71,3 +69,9 @@ def axis(name: str, value: Any, ndim: int) -> int:
             f"{name} must be from {-ndim} to {ndim - 1} for an image with {ndim} axes, got {index}"
         )
     return index % ndim
+
+
+def _range_in_words(least: float, most: float) -> str:
+    if most < math.inf:
+        return f" from {least:g} to {most:g}"
+    return f" of {least:g} or more" if least > -math.inf else ""
