@@ -36,6 +36,7 @@ every_function = pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUN
         (3.0, ValueError, "at least one axis"),
         ([[1, 2], [3]], ValueError, "rectangular"),
         (np.ma.masked_equal(IMAGE, 0), TypeError, "mark absent pixels with NaN"),
+        (da.ma.masked_equal(da.asarray(IMAGE), 0), TypeError, "NaN: dask.array.ma.filled"),
         (da.zeros((4, 4), dtype=complex), TypeError, "complex"),
         (da.ones(4)[da.ones(4) > 0], ValueError, "compute_chunk_sizes"),
         (np.zeros((3, 3, 3, 3)), ValueError, r"4 spatial axes.*axes=\(-2, -1\)"),

@@ -131,6 +131,7 @@ def test_settings_cannot_be_changed_and_a_copy_is_checked():
     [
         ({"rgba": True}, "rgba needs a channel_axis"),
         ({"curve": losses.TotalVariation(), "noise": 1}, "noise must be 0 for TotalVariation"),
+        ({"noise": 1e200}, "noise must be a finite number from 0 to"),
         ({"curve": "Huber"}, "curve must be a kernel or a loss"),
         ({"method": "global"}, "method must be one of 'local', 'map'"),
     ],

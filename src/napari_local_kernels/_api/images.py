@@ -17,13 +17,14 @@ def is_lazy(image: Any) -> bool:
 
 def accept(image: Any, name: str = "image") -> Any:
     """Return a NumPy array of real numbers, or a dask array for data that lies in chunks."""
-    if isinstance(image, np.ma.MaskedArray):
-        raise TypeError(
-            f"{name} is a masked array; mark absent pixels with NaN: "
-            f"{name}.astype('float32').filled(numpy.nan)"
-        )
     if hasattr(image, "dims") and is_lazy(getattr(image, "data", None)):  # xarray
         image = image.data
+    if isinstance(image._meta if is_lazy(image) else image, np.ma.MaskedArray):
+        library = "dask.array" if is_lazy(image) else "numpy"
+        raise TypeError(
+            f"{name} is a masked array; mark absent pixels with NaN: "
+            f"{library}.ma.filled({name}.astype('float32'), numpy.nan)"
+        )
     if not is_lazy(image):
         if hasattr(image, "chunks") and hasattr(image, "dtype") and not hasattr(image, "dims"):
             import dask.array as da

@@ -111,7 +111,7 @@ class Settings:
             "window": check_window(self.window),
             "patch": check_patch(self.patch),
             "spatial_sigma": _optional(checks.positive, "spatial_sigma", self.spatial_sigma),
-            "noise": checks.number("noise", self.noise, least=0),
+            "noise": checks.number("noise", self.noise, least=0, most=1e150),
             "form": checks.one_of("form", self.form, FORMS),
             "alpha": _check_alpha(self.alpha),
             "iterations": checks.integer("iterations", self.iterations, least=1, most=MAX_PASSES),
