@@ -14,7 +14,7 @@ from .risk import RiskEstimate
 Kind = TypeVar("Kind", Blur, PatchFilter)
 
 # In the units of `RiskEstimate.work`: about a second on one core, in float32.
-_BUDGET = 6e8
+_BUDGET = 3e8
 _LEAST_GAIN = 2e-3
 
 # Those that gain most come first, in case the budget ends. Less of the noise's share is made up
@@ -41,7 +41,7 @@ def best_candidate(risk: RiskEstimate, team: Team) -> Blur | PatchFilter:
         for stride in (1, 0.5, 0.25):
             blurs.follow({"width": stride})
 
-    first, *others = first_guesses(len(risk.survey.steps), blurs.best)
+    first, *others = first_guesses(risk.survey.steps, blurs.best)
     filters = _Descent(first, risk, team, _BUDGET)
     for guess in others:
         filters.improves(guess)
@@ -74,7 +74,9 @@ class _Descent(Generic[Kind]):
                 return
 
     def improves(self, candidate: Kind) -> bool:
-        if candidate in self._tried or not candidate.allowed or self._spent >= self._budget:
+        if candidate in self._tried or self._spent >= self._budget:
+            return False
+        if not candidate.allowed(self._risk.survey.steps):
             return False
         self._tried.add(candidate)
         score = self._score(candidate)

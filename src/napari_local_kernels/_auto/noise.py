@@ -21,7 +21,7 @@ from .sites import read_sites, spatial_steps
 from .spectrum import fit_spectrum, quietest
 
 _SIDE, _SIDE_IN_1D = 8, 32
-_MOST_BLOCKS, _BLOCKS_AT_A_GLANCE = 2**14, 2**13
+_BLOCKS_AT_A_GLANCE = 2**13
 _MOST_BINS, _BLOCKS_IN_A_BIN = 24, 48
 # Variance that changes by less than this over the whole range is more likely texture than noise.
 _LEAST_GROWTH = 1.5
@@ -94,11 +94,16 @@ def _felt_level(sites: Array) -> float:
     return math.sqrt(np.average(variances, weights=variances))
 
 
-def estimate_noise(sites: Array, steps: Sequence[float], most_blocks: int = _MOST_BLOCKS) -> Noise:
+def estimate_noise(sites: Array, steps: Sequence[float], most_blocks: int) -> Noise:
     """Estimate from one channel's sites. Where they show no noise, or are too small, it is 0."""
     axes = _block_axes(sites.shape[1:], steps)
-    blocks = _usable_blocks(sites, axes, most_blocks)
-    if len(blocks) < 4:
+    if not axes:
+        return Noise(0.0)
+    side = _SIDE if len(axes) == 2 else min(_SIDE_IN_1D, max(sites.shape[axes[0] + 1] // 4, _SIDE))
+    blocks = _usable_blocks(sites, axes, side, most_blocks)
+    if len(blocks) < _BLOCKS_IN_A_BIN:  # a tiny image, or one that is riddled with NaN
+        blocks = _usable_blocks(sites, axes, _SIDE // len(axes), most_blocks)
+    if len(blocks) < 4 or _look_drawn(blocks):
         return Noise(0.0)
     within = tuple(range(1, blocks.ndim))
     means = blocks.mean(axis=within)
@@ -130,12 +135,9 @@ def _block_axes(shape: Sequence[int], steps: Sequence[float]) -> list[int]:
     return sorted(sorted(usable, key=lambda axis: (steps[axis], -axis))[:2])
 
 
-def _usable_blocks(sites: Array, axes: list[int], most: int) -> Array:
-    if not axes:
-        return np.empty(0)
+def _usable_blocks(sites: Array, axes: list[int], side: int, most: int) -> Array:
     lines = np.moveaxis(sites, [axis + 1 for axis in axes], range(-len(axes), 0))
     lines = lines.reshape(-1, *lines.shape[-len(axes) :])
-    side = _SIDE if len(axes) == 2 else min(_SIDE_IN_1D, max(lines.shape[-1] // 4, _SIDE))
     stride = min(math.ceil((lines.size / most) ** (1 / len(axes))), 4 * side)
     within = tuple(range(1, len(axes) + 1))
     blocks = sliding_window_view(lines, (side,) * len(axes), within)  # type: ignore[call-overload]
@@ -148,6 +150,17 @@ def _usable_blocks(sites: Array, axes: list[int], most: int) -> Array:
     unsaturated = (blocks == highest.max(initial=-np.inf)).mean(axis=within) < 0.05
     usable: Array = blocks[unsaturated] if 5 * unsaturated.sum() > len(blocks) else blocks
     return usable
+
+
+def _look_drawn(blocks: Array) -> bool:
+    """Whether the blocks hold clean edges. Lines through noise turn back, even at one photon."""
+    turning = changing = 0
+    for axis in range(1, blocks.ndim):
+        slopes = np.diff(blocks[:: len(blocks) // 2048 + 1], axis=axis)
+        rises, falls = (slopes > 0).any(axis=axis), (slopes < 0).any(axis=axis)
+        turning += int(np.count_nonzero(rises & falls))
+        changing += int(np.count_nonzero(rises | falls))
+    return turning < changing / 4
 
 
 def _fit_growth(

@@ -19,8 +19,10 @@ from .noise import stabiliser_for
 from .spectrum import coloured_power
 from .survey import Survey
 
-# The probe's strength, as a share of the noise.
-_NUDGE = 0.1
+# The probe's variance, as a share of the noise's.
+_WEAKEST_PROBE, _STRONGEST_PROBE = 0.01, 0.2
+# Where photons are scarce, the probe grows until it takes one from this share of the pixels.
+_PIXELS_HIT = 0.04
 
 
 class RiskEstimate:
@@ -32,13 +34,15 @@ class RiskEstimate:
         self._weights = np.expand_dims(survey.weights, tuple(range(1, crops.ndim)))
         self._weights = self._weights * np.isfinite(crops)
         self._weights /= self._weights.sum()
-        self._probe = _probe(survey)
+        photon = max(noise.in_own_units().gain for noise in survey.noises)
+        self._strength = min(max(_PIXELS_HIT * photon**2, _WEAKEST_PROBE), _STRONGEST_PROBE)
+        self._probe = _probe(survey, self._strength)
         # Filtered in one call, which sets up once and shares out better among the threads.
-        self._both = np.stack([crops, crops + _NUDGE * self._probe])
+        self._both = np.stack([crops, crops + self._probe])
 
     def __call__(self, candidate: Candidate) -> float:
         plain, nudged = self._filtered(self._both, candidate)
-        passed = self._probe * (2 / _NUDGE * (nudged - plain) - self._probe)
+        passed = self._probe * (2 * (nudged - plain) - self._probe) / self._strength
         return self._mean(np.square(plain - self.survey.crops) + passed)
 
     def work(self, candidate: Candidate) -> float:
@@ -47,7 +51,9 @@ class RiskEstimate:
         count, channels, *sides = self.survey.crops.shape
         padded = math.prod(n + 2 * r for n, r in zip(sides, near.reach[2:], strict=True))
         offsets = math.prod(2 * radius + 1 for radius in near.radii)
-        return float(offsets * count * padded * (3 + channels) / 4)
+        # Summing over patches takes as long as all the rest when their sides add up to 10.
+        summing = sum(2 * radius + 1 for radius in near.patch_radii if radius) / 10
+        return float(offsets * count * padded * ((1 + channels) / 2 + summing) / 2)
 
     def mean_shift(self, candidate: Candidate) -> float:
         """How far the mean moves, as a share of its height above the darkest part.
@@ -80,23 +86,34 @@ class RiskEstimate:
         return float(np.sum(values * self._weights, where=self._weights > 0))
 
 
-def _probe(survey: Survey) -> Array:
-    """Noise like the image's own. Random signs make the steadiest estimate."""
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], survey.crops.shape)
+def _probe(survey: Survey, strength: float) -> Array:
+    """A weak noise like the image's own."""
+    chances = np.random.default_rng(0).random(survey.crops.shape)
+    probe = np.zeros_like(survey.crops)
     for place, index in np.ndenumerate(survey.noise_index):
         noise, crop = survey.noises[index], survey.crops[place]
         if not noise.typical:
-            probe[place] = 0
             continue
-        waves = fft.dctn(probe[place], norm="ortho")
+        noise = noise.in_own_units()
+        # Stein's identity for noise that grows takes the variance at the noisy value itself.
+        variance = strength * noise.variance(np.nan_to_num(crop.astype(np.float64)))
+        waves = fft.dctn(_steps(variance, noise.gain, chances[place]), norm="ortho")
         for axis, colour in enumerate(noise.colour):
             omega = np.pi * np.indices(crop.shape, sparse=True)[axis] / crop.shape[axis]
             waves *= np.sqrt(coloured_power(colour, omega))
-        # Stein's identity for noise that grows takes the variance at the noisy value itself.
-        variance = noise.variance(noise.level + noise.typical * np.nan_to_num(crop))
-        probe[place] = fft.idctn(waves, norm="ortho") * np.sqrt(variance) / noise.typical
-        probe[place][_in_constant_area(crop)] = 0
-    return probe.astype(survey.crops.dtype)
+        probe[place] = np.where(_in_constant_area(crop), 0, fft.idctn(waves, norm="ortho"))
+    return probe
+
+
+def _steps(variance: Array, photon: float, chances: Array) -> Array:
+    """Steps up or down with a mean of 0. Two sizes alone make the steadiest estimate.
+
+    For counted photons, the identity asks what happens when a whole one is taken away, and a small
+    step would flatter sharp kernels. So steps down are longer than steps up, by one photon.
+    """
+    middle = np.sqrt(photon**2 / 4 + variance)
+    down, up = middle + photon / 2, middle - photon / 2
+    return np.where(chances * (down + up) < up, -down, up)
 
 
 def _in_constant_area(crop: Array) -> Array:

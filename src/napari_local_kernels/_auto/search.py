@@ -7,7 +7,8 @@ from .._api.plan import Plan
 from .._api.presets import default_window, layout_of
 from .._api.settings import Settings
 from .._engine.team import Team
-from .candidates import Blur
+from .._model.stabiliser import Stabiliser
+from .candidates import Blur, Candidate
 from .descent import best_candidate
 from .noise import stabiliser_for
 from .risk import RiskEstimate
@@ -15,9 +16,9 @@ from .survey import survey
 
 # Channels whose noise is within this factor need no stabiliser to even them out.
 _ALIKE = 1.1
-# Beyond this, local means are restored. It is well below the 0.5% that the whole image must
-# keep to, because the crops only estimate the shift.
-_MOST_SHIFT = 0.0015
+# Beyond this, local means are restored. The whole image must keep to 0.5%, and its shift can be
+# twice that of the crops.
+_MOST_SHIFT = 0.002
 
 
 def choose_settings(image: Any, layout: Settings, team: Team) -> Settings:
@@ -33,10 +34,17 @@ def choose_settings(image: Any, layout: Settings, team: Team) -> Settings:
     with team.part(0.15, 1):
         best = best_candidate(risk, team)
 
-    levels = [noise.typical for noise in seen.noises if noise.typical]
-    unit = max(levels)
-    uneven = (seen.grows and best.stabilised) or unit > _ALIKE * min(levels)
+    unit = max(noise.typical for noise in seen.noises)
     with team.part(1, 1):
-        needed = (uneven and not isinstance(best, Blur)) or risk.mean_shift(best) > _MOST_SHIFT
-    stabiliser = stabiliser_for(seen.noises, unit, seen.noise_axis, growing=best.stabilised)
-    return best.settings(unit, seen.steps, stabiliser=stabiliser if needed else None, **given)
+        stabiliser = _stabiliser(best, unit, risk)
+    return best.settings(unit, seen.steps, stabiliser=stabiliser, **given)
+
+
+def _stabiliser(best: Candidate, unit: float, risk: RiskEstimate) -> Stabiliser | None:
+    """One that evens out the noise, one that only restores local means, or none."""
+    seen = risk.survey
+    quietest = min(noise.typical for noise in seen.noises if noise.typical)
+    uneven = (seen.grows and best.stabilised) or unit > _ALIKE * quietest
+    if uneven and not isinstance(best, Blur):  # a blur treats every scale alike
+        return stabiliser_for(seen.noises, unit, seen.noise_axis, growing=best.stabilised)
+    return Stabiliser() if risk.mean_shift(best) > _MOST_SHIFT else None

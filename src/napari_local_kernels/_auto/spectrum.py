@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import fft, optimize
 
 from .._engine.graph import Array
 
@@ -12,7 +12,7 @@ _LEAST_BLOCKS = 12
 _MOST_COLOUR = 4.5
 # Structure's power falls with about this power of the frequency.
 _STRUCTURE_DECAY = 3.0
-_ALL_WAVES = (np.arange(16) + 0.5) * np.pi / 16
+_ALL_WAVES = (np.arange(64) + 0.5) * np.pi / 64
 
 
 class Spectrum(NamedTuple):
@@ -63,10 +63,14 @@ def fit_spectrum(power: Array) -> Spectrum:
         return Spectrum(0.0, (0.0,) * len(waves), np.ones(speed.shape))
     observed = np.log(np.maximum(measured[used] / typical, 1e-12))
     structure = np.linalg.norm(omega, axis=0) ** -_STRUCTURE_DECAY
+    leaks = _leaks(power.shape[1])
 
     def misfit(p: Array, colour_price: float) -> Array:
-        noise = np.exp(p[0]) * np.prod(list(map(coloured_power, p[2:], omega)), axis=0)
-        model = noise + p[1] ** 2 * structure
+        along = [
+            (leaks @ coloured_power(colour, _ALL_WAVES))[wave]
+            for colour, wave in zip(p[2:], waves[:, used], strict=True)
+        ]
+        model = np.exp(p[0]) * np.prod(along, axis=0) + p[1] ** 2 * structure
         return np.append(np.log(model) - observed, colour_price * p[2:])
 
     # Noise is as strong in the busier blocks as in the quietest. Texture is not, and must not
@@ -81,3 +85,13 @@ def fit_spectrum(power: Array) -> Spectrum:
     rise = max(busier[fastest].sum() / measured[fastest].sum() - 0.05, 1.0)
     variance = max(typical * np.exp(found[0]), measured[used].min() / 2) / min(rise, 2.0)
     return Spectrum(float(variance), tuple(found[2:].tolist()), measured)
+
+
+def _leaks(side: int) -> Array:
+    """The share that each of a block's waves takes from each frequency of an endless image.
+
+    Much of the power of correlated noise leaks into the block's mean, where it is not measured.
+    """
+    endless = np.exp(1j * np.outer(np.arange(side), _ALL_WAVES))
+    shares: Array = np.abs(fft.dct(endless, axis=0, norm="ortho")) ** 2 / len(_ALL_WAVES)
+    return shares

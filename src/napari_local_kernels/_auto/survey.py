@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from .sites import box_within, even_starts, read_sites, spatial_steps
 
 _READ_PIXELS = 2**21
 _GLANCE_PIXELS = 2**16
-_SCORED_VALUES = 80_000
+# Blocks for measuring the noise: in all channels together, and the least for one.
+_BLOCKS, _LEAST_BLOCKS = 2**15, 2**11
+_SCORED_VALUES = 60_000
 _CROP_PIXELS = {1: 2**12, 2: 2**13, 3: 2**14}
 # An axis may hold channels if it is this short, and does if their noise differs this much.
 _MOST_CHANNELS, _CHANNEL_CONTRAST = 8, 1.5
@@ -31,7 +34,7 @@ class Survey:
     noise_index: Array  #: for each crop and channel, its entry in ``noises``
     noises: list[Noise]  #: in the image's units; a crop's 0 is its noise's ``level``
     noise_axis: int | None  #: the axis of the image that ``noises`` runs along
-    steps: list[float]  #: along the spatial axes, as multiples of the finest
+    steps: tuple[float, ...]  #: along the spatial axes, as multiples of the finest
 
     @property
     def grows(self) -> bool:
@@ -45,13 +48,15 @@ def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
     places = [{}] if axis is None else [{axis: index} for index in range(plan.shape[axis])]
     channels = 1 if plan.channel_axis is None else plan.shape[plan.channel_axis]
     pixels = _READ_PIXELS // max(len(places) * channels // 2, 1)
+    blocks = max(_BLOCKS // max(len(places) * channels, 2), _LEAST_BLOCKS)
+    estimate = partial(estimate_noise, steps=steps, most_blocks=blocks)
     noises: list[Noise] = []
     chosen: list[tuple[Array, Array, Array]] = []
     for place in places:
         team.report()
         sites = read_sites(image, plan, pixels, place)
         with team.part(0, 0):
-            found = team.map(lambda one: estimate_noise(one, steps), list(sites.swapaxes(0, 1)))
+            found = team.map(estimate, list(sites.swapaxes(0, 1)))
         if any(noise.typical for noise in found):
             # A channel without noise must not outweigh the others, nor count for nothing.
             quietest = min(noise.typical for noise in found if noise.typical)
@@ -67,18 +72,18 @@ def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
     crops, weights, index = map(np.concatenate, zip(*chosen, strict=True))
     noise_axis = plan.channel_axis if axis is None else axis
     # In the result's dtype, so that the search and the run share their compiled code.
-    return Survey(crops.astype(plan.dtype), weights, index, noises, noise_axis, steps)
+    return Survey(crops.astype(plan.dtype), weights, index, noises, noise_axis, tuple(steps))
 
 
 def _separate_channel_axis(image: Any, plan: Plan) -> int | None:
     """The axis, if any, along which images that are filtered one by one differ in their noise."""
     if plan.channel_axis is not None:
         return None
-    contrasts = {}
+    contrasts, steps = {}, spatial_steps(plan)
     for axis, length in enumerate(plan.shape):
         if axis not in plan.axes and 1 < length <= _MOST_CHANNELS:
             glances = (read_sites(image, plan, _GLANCE_PIXELS, {axis: i}) for i in range(length))
-            levels = [estimate_noise(sites[:, 0], spatial_steps(plan)).typical for sites in glances]
+            levels = [estimate_noise(seen[:, 0], steps, _LEAST_BLOCKS).typical for seen in glances]
             if any(levels):
                 contrasts[axis] = max(levels) / min(filter(None, levels))
     strongest = max(contrasts, key=lambda axis: contrasts[axis], default=-1)
