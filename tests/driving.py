@@ -38,6 +38,7 @@ def settle(widget):
 
 
 def click(control):
+    QApplication.processEvents()
     assert control.native.isVisible()
     assert control.native.isEnabled()
     # A check box answers only on its box and its text.
@@ -73,6 +74,14 @@ def fill(widget, **values):
             field.text.native.selectAll()
             QTest.keyClicks(field.text.native, str(text))
     settle(widget)
+
+
+def camera_of(viewer):
+    return getattr(viewer, "scene", viewer).camera  # it moved in napari 0.9
+
+
+def grid_of(viewer):
+    return getattr(viewer, "canvas", viewer).grid
 
 
 def settings_of(layer):

@@ -17,7 +17,7 @@ def test_unnamed_axes_go_plane_by_plane_and_it_says_so(viewer, denoise):
     viewer.add_image(stack)
     (result,) = run(denoise)
     assert denoise.form.axes.axes.current_choice == "Plane by plane (Y, X)"
-    assert "never across axis 0" in denoise.description.value
+    assert "never across axis -3" in denoise.description.value
     np.testing.assert_allclose(result.data, [by_itself(p, result) for p in stack], rtol=1e-6)
 
 
@@ -58,7 +58,7 @@ def test_a_short_last_axis_is_colour_only_if_the_layer_says_so(viewer, denoise, 
     image = np.random.default_rng(0).normal(120, 10, (40, 40, channels)).astype(np.uint8)
     viewer.add_image(image, rgb=rgb)
     if not rgb:
-        pick(denoise.form.axes.axes, "3-D (axis 0, Y, X)")
+        pick(denoise.form.axes.axes, "3-D (axis -3, Y, X)")
     (result,) = run(denoise)
     expected = by_itself(image[..., :3], result, channel_axis=-1 if rgb else None, rgba=False)
     assert result.rgb == rgb

@@ -5,8 +5,9 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import napari_local_kernels as lk
-from driving import NOISE, click, fill, pick, press, run, settle, steps
+from driving import NOISE, click, fill, grid_of, pick, press, run, settle, steps
 from napari_local_kernels import losses
+from napari_local_kernels._api.presets import PRESETS
 
 
 def test_it_adds_both_results_and_their_difference(source, compare):
@@ -23,6 +24,15 @@ def test_it_adds_both_results_and_their_difference(source, compare):
         assert f"{agreement:.1f} dB" in compare.status.value
     _, objective = compare.plots.lines["Convergence"]["objective"]
     np.testing.assert_array_equal(objective, expected.solution.objective)
+
+
+def test_auto_and_every_preset_can_be_compared(source, compare):
+    for name in (*PRESETS, "Auto"):
+        press(compare, compare.auto_button) if name == "Auto" else fill(compare, preset=name)
+        _, local, solved = run(compare)
+        for layer in (local, solved):
+            assert np.std(layer.data - steps((96, 80))) < 0.8 * NOISE, layer.name
+        assert set(compare.plots.lines["Agreement"]) >= {"first order", "unfiltered"}, name
 
 
 def test_the_curves_follow_the_settings(source, compare):
@@ -74,14 +84,14 @@ def test_side_by_side_shows_four_layers_and_puts_everything_back(viewer, source,
     points = viewer.add_points([[1, 1]])
     added = run(compare)
     click(compare.grid_box)
-    assert viewer.canvas.grid.enabled
+    assert grid_of(viewer).enabled
     assert [layer for layer in viewer.layers if layer.visible] == [source, *added]
     if ending == "unticked":
         click(compare.grid_box)
     else:
         viewer.window.remove_dock_widget(compare.native)
     assert points.visible
-    assert not viewer.canvas.grid.enabled
+    assert not grid_of(viewer).enabled
 
 
 def test_the_figures_are_saved_as_csv(source, compare, choose_file, tmp_path):

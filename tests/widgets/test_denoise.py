@@ -68,6 +68,13 @@ def test_auto_shows_the_settings_that_tune_gives(source, denoise):
     np.testing.assert_array_equal(result.data, lk.denoise(source.data))
 
 
+def test_auto_says_when_there_is_no_noise(viewer, denoise):
+    viewer.add_image(np.full((30, 30), 7, np.uint8))
+    press(denoise, denoise.auto_button)
+    assert "no noise" in denoise.status.value
+    assert (run(denoise)[0].data == 7).all()
+
+
 def test_auto_does_not_carry_over_to_another_layer(viewer, source, denoise):
     press(denoise, denoise.auto_button)
     viewer.add_image(source.data / 1000)

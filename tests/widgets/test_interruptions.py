@@ -2,18 +2,21 @@ import gc
 import threading
 import tracemalloc
 import weakref
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QApplication
 
 from driving import click, fill, noisy_steps, press, run, settle, wait, wait_until
 from fresh_python import run_python
 from napari_local_kernels._api import running
+from napari_local_kernels._api.settings import MAX_PASSES
 
-ENDLESS = {"iterations": 10**7}
+ENDLESS = {"iterations": MAX_PASSES, "window": 41}
 
 
 def start_endless_run(widget):
@@ -43,6 +46,14 @@ def test_a_run_stops_and_leaves_nothing(viewer, source, either, notices, how):
     assert not notices
 
 
+def test_a_run_stops_when_the_window_goes_but_not_when_the_dock_is_hidden(source, denoise):
+    start_endless_run(denoise)
+    denoise.native.parent().hide()
+    assert denoise.running.busy
+    denoise.native.window().hide()
+    assert not denoise.running.busy
+
+
 def test_looking_at_another_layer_does_not_end_a_run(viewer, source, denoise):
     start_endless_run(denoise)
     viewer.add_image(noisy_steps((9, 9)))
@@ -61,15 +72,16 @@ def test_the_process_exits_when_the_viewer_closes_during_a_run(closing):
 
         logging.disable(logging.WARNING)
         viewer = napari.Viewer()
-        viewer.add_image(noisy_steps((64, 64)))
+        viewer.add_image(noisy_steps((512, 512)))
         widget = viewer.window.add_plugin_dock_widget(PLUGIN, DENOISE)[1]
         press(widget, widget.preview_box)
-        fill(widget, window=3)
-        widget.form.fields["iterations"].value = 10**7
+        for name, value in {ENDLESS}.items():
+            widget.form.fields[name].value = value
         click(widget.run_button)
         QTimer.singleShot(300, {closing})
         napari.run()
-        """
+        """,
+        PYTHONPATH=Path(__file__).parents[1],
     )
 
 
@@ -107,6 +119,7 @@ def test_deleted_layers_are_let_go(viewer, either):
     viewer.layers.clear()
     settle(either)
     wait(0.5)
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # napari's layer controls
     gc.collect()
     assert [array() is None for array in arrays] == [True] * len(arrays)
 
@@ -115,7 +128,7 @@ def test_previews_and_cancelled_runs_leave_no_memory_and_no_threads(viewer, deno
     image = viewer.add_image(noisy_steps((512, 512))).data
 
     def use(previews, cancels):
-        fill(denoise, iterations=1)
+        fill(denoise, iterations=1, window=5)
         click(denoise.preview_box)
         for count in range(previews):
             denoise.form.fields["gamma"].value = 200 + count

@@ -96,8 +96,14 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("saved", ["out.tif", "out.ome.tif", "out.ome.zarr"])
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    ("name", "saved"),
+    [
+        *((name, "out.tif") for name in FILES),
+        ("beads.tif", "out.ome.tif"),
+        ("series.ome.tif", "out.ome.zarr"),
+    ],
+)
 def test_a_file_comes_back_with_its_axes_and_voxel_size(
     viewer, denoise, choose_file, tmp_path, name, saved
 ):

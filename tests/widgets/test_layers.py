@@ -91,6 +91,16 @@ def test_the_choice_stays_right_as_layers_change(viewer, source, either):
     assert (box.value, box.choices) == (other, (other,))
 
 
+def test_the_lists_of_the_form_outlast_changes_to_the_layers(viewer, denoise):
+    viewer.add_image(noisy_steps((3, 20, 20)))
+    pick(denoise.form.axes.axes, "3-D (axis -3, Y, X)")
+    fill(denoise, preset="Huber TV")
+    before = denoise.form.settings()
+    viewer.add_points()
+    assert denoise.form.settings() == before
+    assert denoise.form.preset.current_choice == "Huber TV"
+
+
 def test_a_result_can_be_chosen_on_purpose(source, denoise):
     (first,) = run(denoise)
     pick(denoise.source.box, first.name)

@@ -4,7 +4,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 import napari_local_kernels as lk
-from driving import click, fill, noisy_steps, press, run, settle, wait
+from driving import camera_of, click, fill, noisy_steps, press, run, settle, wait
 
 
 def previewed(widget, source):
@@ -32,7 +32,7 @@ def previewed(widget, source):
 def test_it_equals_run_in_the_visible_region(viewer, denoise, values, tolerance):
     source = viewer.add_image(noisy_steps((3, 300, 400)), scale=(1, 2, 2), translate=(0, 5, -9))
     viewer.dims.set_current_step(0, 2)
-    viewer.scene.camera.zoom *= 4
+    camera_of(viewer).zoom *= 4
     fill(denoise, **values)
     click(denoise.preview_box)
     pixels, region = previewed(denoise, source)
@@ -48,7 +48,7 @@ def test_one_layer_follows_the_controls_the_plane_and_the_view(viewer, denoise):
     for change in (
         lambda: fill(denoise, gamma=77),
         lambda: viewer.dims.set_current_step(0, 0),
-        lambda: setattr(viewer.scene.camera, "zoom", 30),
+        lambda: setattr(camera_of(viewer), "zoom", 30),
     ):
         change()
         pixels, region = previewed(denoise, source)

@@ -33,7 +33,7 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         presets: Any = {name: partial(preset_settings, name) for name in PRESETS}
         super().__init__(
-            napari_viewer, {"As in the paper": comparison_settings} | presets, both_methods=True
+            napari_viewer, {"The paper's loss": comparison_settings} | presets, both_methods=True
         )
         self._counting = Lane(self.native, notifies=False)
         self._sweeping = Lane(self.native, notifies=False)
@@ -126,8 +126,8 @@ class CompareWidget(Panel):
         super()._detach()
         self._grid.restore()
 
-    def _layers_changed(self, event: Any) -> None:
-        super()._layers_changed(event)
+    def _layers_changed(self) -> None:
+        super()._layers_changed()
         self.reference.refresh()
         if self._last and not all(layer in self.viewer.layers for layer in self._last.layers):
             self._last = None  # it would keep deleted images in memory

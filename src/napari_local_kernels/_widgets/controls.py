@@ -10,7 +10,7 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QLocale, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QSlider, QWidget
 
-_TEXT_WIDTH, _LABEL_WIDTH = 88, 104
+_TEXT_WIDTH, _LABEL_WIDTH = 80, 116
 
 
 class Note(widgets.Label):
@@ -121,8 +121,14 @@ def log_stops(low: float, high: float) -> list[float]:
     return sorted({float(f"{stop:.2g}") for stop in np.geomspace(low, high, 90)})
 
 
+class _Choice(widgets.ComboBox):
+    def reset_choices(self, *_: Any) -> None:
+        """napari calls this whenever its layers change, which would undo `offer`."""
+
+
 def choice(name: str, label: str, tooltip: str, choices: Any = ()) -> widgets.ComboBox:
-    box = widgets.ComboBox(name=name, label=label, tooltip=tooltip, choices=choices)
+    box = _Choice(name=name, label=label, tooltip=tooltip)
+    box.choices = choices
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.native.setMinimumContentsLength(8)
     _ignore_stray_wheel(box.native)

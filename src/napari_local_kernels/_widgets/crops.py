@@ -36,7 +36,7 @@ def crop_around(image: Any, settings: Settings, view: Region, pixels: int) -> Cr
     stabiliser = settings.stabiliser
     if stabiliser is not None and stabiliser.axis is not None:
         values = dataclasses.asdict(stabiliser).items()
-        part = {key: v[region[stabiliser.axis]] for key, v in values if isinstance(v, tuple)}
+        part: Any = {key: v[region[stabiliser.axis]] for key, v in values if isinstance(v, tuple)}
         settings = settings.replace(stabiliser=dataclasses.replace(stabiliser, **part))
     return Crop(np.asarray(image[region]), settings, region)
 

@@ -18,7 +18,7 @@ def levels_of(layer: Image) -> list[Any]:
 def axis_names(layer: Image) -> list[str]:
     """The layer's own labels; where it has none, Y and X for the last two and else a number."""
     given = [str(label) for label in layer.axis_labels]
-    spare = [*(f"axis {axis}" for axis in range(layer.ndim - 2)), "Y", "X"]
+    spare = [*(f"axis {axis}" for axis in range(-layer.ndim, -2)), "Y", "X"]
     unnamed = [not label.removeprefix("axis ").lstrip("-").strip("0123456789") for label in given]
     return [spare[axis] if unnamed[axis] else given[axis] for axis in range(layer.ndim)]
 

@@ -14,11 +14,12 @@ class SideBySide:
         self.restore()
         for layer in self._viewer.layers:
             self._set(layer, "visible", layer in layers)
-            if layer in layers:
+            if layer in layers and hasattr(layer, "name_overlay"):  # not in napari 0.6
                 self._set(layer.name_overlay, "visible", True)
                 self._set(layer.name_overlay, "font_size", 8)
+        grid = getattr(self._viewer, "canvas", self._viewer).grid  # it moved in napari 0.9
         for name, value in _GRID.items():
-            self._set(self._viewer.canvas.grid, name, value)
+            self._set(grid, name, value)
         self._viewer.fit_to_view()
 
     def restore(self) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from magicgui import widgets
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy
 
 from .._api.images import accept
 from .._api.plan import Plan
@@ -21,11 +21,14 @@ from .form import Preset, SettingsForm
 from .geometry import levels_of, region_in_view
 from .keeping import Keeping
 from .lane import Lane, Work
+from .lifetime import Lifetime
 from .source import LayerChoice
 
 _AUTO = "Auto"
 _CROP_PIXELS = 2**15
 _NARROWEST = 350
+_LAYER_EVENTS = ("data", "scale", "units", "axis_labels")
+COMPILING = "Compiling for this computer. That takes a few seconds, and only the first time."
 
 
 class Panel(widgets.Container[Any]):
@@ -68,7 +71,7 @@ class Panel(widgets.Container[Any]):
         self.running.changed.connect(self._update_buttons)
         self.running.failed.connect(self.say)
         self._measuring.failed.connect(self._unusable)
-        self._lifetime = _Lifetime(self.native, self._attach, self._detach)
+        self._lifetime = Lifetime(self.native, self._attach, self._detach)
 
     def _lay_out(self) -> None:
         self.source.box.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -100,9 +103,8 @@ class Panel(widgets.Container[Any]):
 
     def events(self) -> list[tuple[Any, Callable[..., None]]]:
         """What to listen to while the widget is in a window."""
-        changes = self.viewer.layers.events
         return [
-            *((getattr(changes, name), self._layers_changed) for name in _LIST_EVENTS),
+            (self.viewer.layers.events, self._layer_list_event),
             (self.viewer.layers.selection.events.active, self._selection_changed),
         ]
 
@@ -154,7 +156,11 @@ class Panel(widgets.Container[Any]):
             for lane in self.lanes():
                 lane.cancel()
 
-    def _layers_changed(self, _: Any) -> None:
+    def _layer_list_event(self, event: Any) -> None:
+        if event.type in ("inserted", "removed", "moved", "reordered", "name"):
+            self._layers_changed()
+
+    def _layers_changed(self) -> None:
         self.source.refresh()
 
     def _selection_changed(self, _: Any) -> None:
@@ -264,7 +270,10 @@ class Panel(widgets.Container[Any]):
 
         def adopt(settings: Settings) -> None:
             self.form.adopt(settings, _AUTO)
-            self.say("Auto has chosen these settings. Run adds the result.")
+            if settings.sigma:
+                self.say("Auto has chosen these settings. Now press Run.")
+            else:
+                self.say("Auto found no noise to remove, so σ is 0.")
 
         self.start(
             "Trying settings", lambda team: choose_settings(accept(image), layout, team), adopt
@@ -275,23 +284,3 @@ class Panel(widgets.Container[Any]):
         self.running.cancel()
         self._update_buttons()
         self.say("Cancelled.")
-
-
-COMPILING = "Compiling for this computer. That takes a few seconds, and only the first time."
-_LIST_EVENTS = ("inserted", "removed", "moved", "renamed")
-_LAYER_EVENTS = ("data", "scale", "units", "axis_labels")
-
-
-class _Lifetime(QObject):
-    """Tells when a widget enters a window, and when it leaves it or the window closes."""
-
-    def __init__(self, widget: QWidget, enter: Callable[[], None], leave: Callable[[], None]):
-        super().__init__(widget)
-        self._widget, self._enter, self._leave = widget, enter, leave
-        widget.installEventFilter(self)
-        widget.destroyed.connect(lambda *_: leave())
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.ParentChange:
-            (self._enter if self._widget.parent() else self._leave)()
-        return False
