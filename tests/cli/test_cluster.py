@@ -21,15 +21,16 @@ from specimens import noisy
 BLOCKS = "--block-size 0.004"
 
 
+def on_loopback(n_workers):
+    return LocalCluster(
+        n_workers=n_workers, threads_per_worker=1, host="127.0.0.1",
+        dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
+    )  # fmt: skip
+
+
 @pytest.fixture(scope="module")
 def client():
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):  # fmt: skip
+    with on_loopback(2) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -92,6 +93,30 @@ def test_a_worker_that_is_lost_mid_run_costs_no_pixel(command, client):
         killer.join()
     assert 0 < chunks_then[0] < len(image)
     assert_allclose(zarr.load("b.zarr"), filtered(image, axes=(1, 2)), atol=1e-3)
+
+
+def test_a_lost_scheduler_ends_a_folders_run(command):
+    save("in/a.tif")
+    save("in/b.tif")
+
+    def close_once_it_has_work():
+        while not (over.is_set() or cluster.scheduler.tasks):
+            time.sleep(0.02)
+        cluster.close()
+
+    cluster, over = on_loopback(0), threading.Event()
+    line = f"denoise in -o out {FILTER} --scheduler {cluster.scheduler_address}"
+    closer = threading.Thread(target=close_once_it_has_work)
+    closer.start()
+    try:
+        ended = command(line, status=1)
+    finally:
+        over.set()
+        closer.join()
+    assert "no workers yet" in ended.err
+    assert "the cluster was lost" in ended.err
+    assert "b.tif" not in ended.out + ended.err
+    assert names_in("out") == []
 
 
 def test_a_scheduler_that_does_not_answer_is_named(command, monkeypatch):

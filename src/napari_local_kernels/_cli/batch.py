@@ -14,7 +14,7 @@ from .console import EXPECTED_ERRORS, Console
 from .denoising import denoise_job
 from .record import Saved, as_stored, load_saved, record_of
 from .run import Run
-from .workers import Cluster, ThisMachine, Workers
+from .workers import Cluster, ClusterLostError, ThisMachine, Workers
 
 
 def run_batch(options: Namespace, console: Console) -> int:
@@ -29,6 +29,8 @@ def run_batch(options: Namespace, console: Console) -> int:
             try:
                 for job in jobs.jobs_of(source, options):
                     _run_job(job, options, saved, workers, console)
+            except ClusterLostError:
+                raise  # every other file would fail alike
             except EXPECTED_ERRORS as error:
                 console.error(error, source.name)
                 failed.append(source.name)

@@ -14,6 +14,11 @@ Result = TypeVar("Result")
 _SECONDS_TO_CONNECT = 10
 
 
+class ClusterLostError(OSError):
+    def __init__(self) -> None:
+        super().__init__("the cluster was lost, or has cancelled the work")
+
+
 class ThisMachine:
     """All threads share one block, so memory does not grow with their number."""
 
@@ -58,7 +63,12 @@ class Cluster:
 
     @property
     def blocks_at_once(self) -> int:
-        return max(int(sum(self._client.nthreads().values())), 1)
+        return max(self._threads(), 1)
+
+    def _threads(self) -> int:
+        if self._client.status != "running":
+            raise ClusterLostError
+        return int(sum(self._client.nthreads().values()))
 
     def run(
         self,
@@ -70,7 +80,7 @@ class Cluster:
         """Call ``receive`` on this thread with each block's result, in any order."""
         from distributed import KilledWorker
 
-        if not self._client.nthreads():
+        if not self._threads():
             self._console.warn("the cluster has no workers yet; waiting for some")
         # Pixels that were sent along would all pass through the scheduler.
         waiting, done = cutting.blocks(from_file=True), 0
@@ -89,7 +99,7 @@ class Cluster:
         except KilledWorker as error:
             raise OSError("workers keep dying on one block; try a lower --block-size") from error
         except CancelledError as error:
-            raise OSError("the cluster was lost, or has cancelled the work") from error
+            raise ClusterLostError from error
         except EXPECTED_ERRORS:
             # A running task cannot be stopped, and would write on after the clearing up.
             with suppress(CancelledError):

@@ -85,7 +85,7 @@ class PngWriter:
             )
         if target.dtype not in (np.uint8, np.uint16):
             raise ValueError(
-                f"a PNG holds uint8 or uint16, not {target.dtype}; choose one, or write .tif"
+                f"a PNG holds uint8 or uint16, not {target.dtype}; use --dtype, or write .tif"
             )
         self._target, self._pixels = target, np.zeros(like.shape, target.dtype)
         self._shape = (dict(lengths)["Y"], dict(lengths)["X"], samples)
