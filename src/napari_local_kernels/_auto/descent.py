@@ -13,7 +13,8 @@ from .risk import RiskEstimate
 
 Kind = TypeVar("Kind", Blur, PatchFilter)
 
-# In the units of `RiskEstimate.work`: about a second on one core, in float32.
+# In the units of `RiskEstimate.work`: under a second on one core in float32, and twice that in
+# float64, which gets the same budget so that it gets the same choice.
 _BUDGET = 3e8
 _LEAST_GAIN = 2e-3
 

@@ -140,7 +140,7 @@ def _usable_blocks(sites: Array, axes: list[int], side: int, most: int) -> Array
     lines = lines.reshape(-1, *lines.shape[-len(axes) :])
     stride = min(math.ceil((lines.size / most) ** (1 / len(axes))), 4 * side)
     within = tuple(range(1, len(axes) + 1))
-    blocks = sliding_window_view(lines, (side,) * len(axes), within)  # type: ignore[call-overload]
+    blocks = sliding_window_view(lines, (side,) * len(axes), within)
     blocks = blocks[:, *[slice(None, None, max(stride, side // 4))] * len(axes)]
     blocks = blocks.reshape(-1, *(side,) * len(axes))
     highest = blocks.max(axis=within)

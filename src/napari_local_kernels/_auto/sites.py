@@ -45,9 +45,9 @@ def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None
             region[axis] = slice(index, index + 1)
         parts.append(image[tuple(region)])
     if is_lazy(image):
-        import dask
+        from dask.base import compute
 
-        parts = list(dask.compute(*parts))
+        parts = list(compute(*parts))
     sites = np.array(
         [plan.channels_first(np.asarray(part)).reshape(-1, *sides) for part in parts], np.float64
     )
