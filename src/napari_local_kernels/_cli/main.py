@@ -1,4 +1,4 @@
-"""The entry point. Each command is imported when it is chosen, so that --help is quick."""
+"""The entry point. What is slow to import waits for its command, so that --help is quick."""
 
 import signal
 import threading
@@ -8,15 +8,20 @@ from contextlib import contextmanager
 
 from .arguments import parse
 from .console import EXPECTED_ERRORS, Console
+from .gui import open_gui
 
 _INTERRUPTED = 128 + signal.SIGINT
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(argv)
-    with Console(quiet=getattr(arguments, "quiet", False)) as console, _terminating_like_ctrl_c():
+    with Console(quiet=getattr(arguments, "quiet", False)) as console:
         try:
-            return _run(arguments, console)
+            if arguments.command == "gui":
+                open_gui(arguments.file)
+                return 0
+            with _terminating_like_ctrl_c():
+                return _run(arguments, console)
         except EXPECTED_ERRORS as error:
             console.error(error)
             return 1
@@ -26,11 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace, console: Console) -> int:
-    if arguments.command == "gui":
-        from .gui import open_gui
-
-        open_gui(arguments.file)
-        return 0
     if arguments.command == "reproduce":
         from .._paper.reproduce import reproduce
 

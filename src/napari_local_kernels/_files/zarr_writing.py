@@ -1,8 +1,9 @@
 """Write OME-Zarr, and plain zarr arrays."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,17 +53,18 @@ class ZarrWriter:
             options["dimension_names"] = names
         else:
             options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+        create_array = partial(_uninterrupted, zarr.create_array, **options)
         if is_ome:
             shapes = [self._ordered(shape) for shape in (like.shape, *like.coarser_shapes)]
             self._shrinks = pyramid.shrink_factors(shapes)
             ome = _ome_attributes(target, dimensions, names, self._shrinks)
             attributes |= {"ome": ome} if like.zarr_format == 3 else ome
-            zarr.create_group(
-                options["store"], zarr_format=options["zarr_format"], attributes=attributes
-            )
+            _uninterrupted(
+                zarr.create_group, options["store"], zarr_format=like.zarr_format,
+                attributes=attributes,
+            )  # fmt: skip
             self._levels = [
-                zarr.create_array(name=str(level), shape=shape, **options)
-                for level, shape in enumerate(shapes)
+                create_array(name=str(level), shape=shape) for level, shape in enumerate(shapes)
             ]
         else:
             attributes = target.annotations_for("zarr") | attributes
@@ -71,7 +73,7 @@ class ZarrWriter:
                 "channel_names": list(like.channel_names)
             }
             self._shrinks = []
-            self._levels = [zarr.create_array(shape=like.shape, attributes=attributes, **options)]
+            self._levels = [create_array(shape=like.shape, attributes=attributes)]
 
     def _ordered(self, values: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(values[axis] for axis in self._order)
@@ -80,20 +82,21 @@ class ZarrWriter:
         # zarr would make the folder again after a cancelled run, or on a worker's own disk.
         if not self._path.is_dir():
             raise FileNotFoundError(f"the unfinished output {self._path} cannot be reached")
-        _store(self._levels[0], self._ordered(region), block.transpose(self._order))
+        finest = self._levels[0]
+        _uninterrupted(finest.__setitem__, self._ordered(region), block.transpose(self._order))
 
     def finish(self) -> None:
         for finer, coarser, shrink in zip(
             self._levels, self._levels[1:], self._shrinks, strict=False
         ):
             for region, block in pyramid.averaged(finer, coarser, shrink):
-                _store(coarser, region, block)
+                _uninterrupted(coarser.__setitem__, region, block)
 
 
-def _store(array: Any, region: Region, block: NDArray[Any]) -> None:
+def _uninterrupted(write: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """zarr writes on in the background after Ctrl-C, and would undo the clearing up. This waits."""
-    with ThreadPoolExecutor(1) as uninterrupted:
-        uninterrupted.submit(array.__setitem__, region, block).result()
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(write, *arguments, **options).result()
 
 
 def _is_ome(target: Target) -> bool:
