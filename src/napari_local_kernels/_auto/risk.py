@@ -22,7 +22,9 @@ from .survey import Survey
 # The probe's variance, as a share of the noise's.
 _WEAKEST_PROBE, _STRONGEST_PROBE = 0.01, 0.2
 # Where photons are scarce, the probe grows until it takes one from this share of the pixels.
-_PIXELS_HIT = 0.04
+_PIXELS_HIT = 0.025
+# Pixels along the edges of a crop that hardly count.
+_RIM = 3
 
 
 class RiskEstimate:
@@ -33,7 +35,7 @@ class RiskEstimate:
         crops = survey.crops
         self._weights = np.expand_dims(survey.weights, tuple(range(1, crops.ndim)))
         self._weights = self._weights * np.isfinite(crops)
-        self._weights /= self._weights.sum()
+        self._inner_weights = self._weights * _away_from_edges(crops.shape[2:])
         photon = max(noise.in_own_units().gain for noise in survey.noises)
         self._strength = min(max(_PIXELS_HIT * photon**2, _WEAKEST_PROBE), _STRONGEST_PROBE)
         self._probe = _probe(survey, self._strength)
@@ -43,7 +45,7 @@ class RiskEstimate:
     def __call__(self, candidate: Candidate) -> float:
         plain, nudged = self._filtered(self._both, candidate)
         passed = self._probe * (2 * (nudged - plain) - self._probe) / self._strength
-        return self._mean(np.square(plain - self.survey.crops) + passed)
+        return _mean(np.square(plain - self.survey.crops) + passed, self._inner_weights)
 
     def work(self, candidate: Candidate) -> float:
         """What the time of an estimate is proportional to: offsets × pixels with their rim."""
@@ -61,8 +63,8 @@ class RiskEstimate:
         That is no less than its share of the mean itself, and does not depend on an offset.
         """
         crops = self.survey.crops
-        shift = self._mean(self._filtered(crops[None], candidate)[0] - crops)
-        return abs(shift) / max(self._mean(crops), 1e-9)
+        shift = _mean(self._filtered(crops[None], candidate)[0] - crops, self._weights)
+        return abs(shift) / max(_mean(crops, self._weights), 1e-9)
 
     def _plan(self, stack: Array, candidate: Candidate) -> Plan:
         seen, stabiliser = self.survey, None
@@ -82,8 +84,16 @@ class RiskEstimate:
         plan = self._plan(stack, candidate)
         return denoise_block(stack, plan, plan.whole, self._team)[0]
 
-    def _mean(self, values: Array) -> float:
-        return float(np.sum(values * self._weights, where=self._weights > 0))
+
+def _mean(values: Array, weights: Array) -> float:
+    return float(np.sum(values * weights, where=weights > 0) / weights.sum())
+
+
+def _away_from_edges(shape: tuple[int, ...]) -> Array:
+    """Weights that all but ignore a crop's edges, where wide filters do worse than in the image."""
+    rims = [min(side // 10, _RIM) for side in shape]
+    inside = np.ones([side - 2 * rim for side, rim in zip(shape, rims, strict=True)])
+    return np.pad(inside, [(rim, rim) for rim in rims], constant_values=1e-3)
 
 
 def _probe(survey: Survey, strength: float) -> Array:

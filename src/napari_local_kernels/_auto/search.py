@@ -45,6 +45,11 @@ def _stabiliser(best: Candidate, unit: float, risk: RiskEstimate) -> Stabiliser 
     seen = risk.survey
     quietest = min(noise.typical for noise in seen.noises if noise.typical)
     uneven = (seen.grows and best.stabilised) or unit > _ALIKE * quietest
-    if uneven and not isinstance(best, Blur):  # a blur treats every scale alike
+    if isinstance(best, Blur):
+        # It treats every scale alike, and moves the mean only at borders: in an image larger than
+        # one crop that is too little to bring noise back for.
+        if len(seen.crops) > 1:
+            return None
+    elif uneven:
         return stabiliser_for(seen.noises, unit, seen.noise_axis, growing=best.stabilised)
     return Stabiliser() if risk.mean_shift(best) > _MOST_SHIFT else None

@@ -1,0 +1,133 @@
+"""Auto's results, against the clean image and the best Gaussian blur that knowing it allows."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from napari_local_kernels import denoise, tune
+
+
+def error(result, clean):
+    return float(np.sqrt(np.nanmean(np.square(result - clean))))
+
+
+def best_blur(noisy, clean, axes=None):
+    widths = np.geomspace(0.3, 8, 15)
+    return min(error(ndimage.gaussian_filter(noisy, w, axes=axes), clean) for w in widths)
+
+
+def smeared(rng, shape):
+    noise = ndimage.gaussian_filter(rng.normal(size=shape), 0.6)
+    return noise / noise.std()
+
+
+NOISES = {
+    "white 5": lambda rng, clean: rng.normal(clean, 5),
+    "white 25": lambda rng, clean: rng.normal(clean, 25),
+    "white 50": lambda rng, clean: rng.normal(clean, 50),
+    "camera": lambda rng, clean: rng.normal(5 * rng.poisson(clean / 5), 5),
+    "two photons": lambda rng, clean: 50 * rng.poisson(clean / 50),
+    "clipped": lambda rng, clean: np.clip(rng.normal(clean, 25), 0, 255).round(),
+    "correlated": lambda rng, clean: clean + 15 * smeared(rng, clean.shape),
+}
+
+
+@pytest.mark.parametrize("kind", NOISES)
+@pytest.mark.parametrize(("scene", "share"), [("photograph", 1.0), ("micrograph", 1.1)])
+def test_against_the_best_blur(request, rng, scene, share, kind):
+    clean = request.getfixturevalue(scene)
+    noisy = NOISES[kind](rng, clean).astype(np.float32)
+    result = denoise(noisy)
+    assert error(result, clean) < share * best_blur(noisy, clean)
+    assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
+
+
+@pytest.mark.parametrize("name", ["coins", "grass"])
+def test_slight_noise_on_texture_gets_no_worse(rng, name):
+    clean = getattr(data, name)()[:256, :256]
+    noisy = rng.normal(clean, 5).astype(np.float32)
+    assert error(denoise(noisy), clean) < error(noisy, clean)
+
+
+@pytest.mark.parametrize("name", ["camera", "coins", "brick"])
+def test_a_nearly_clean_image_is_left_nearly_alone(name):
+    image = getattr(data, name)()[:256, :256]
+    assert error(denoise(image), image) < 1.5
+
+
+@pytest.mark.parametrize("name", ["checkerboard", "horse", "shepp_logan_phantom"])
+def test_a_drawing_is_left_alone(name):
+    image = getattr(data, name)().astype(np.float32)
+    np.testing.assert_array_equal(denoise(image), image)
+
+
+@pytest.mark.parametrize("photons", [False, True])
+def test_sparse_spots_keep_their_light(rng, photons):
+    spots = np.zeros((400, 400))
+    spots[tuple(rng.integers(10, 390, (2, 10)))] = 2000
+    clean = 1 + ndimage.gaussian_filter(spots, 1.5)
+    noisy = (rng.poisson(clean) if photons else rng.normal(clean, 5)).astype(np.float32)
+    result = denoise(noisy)
+    assert error(result, clean) < 0.6 * error(noisy, clean)
+    assert result[spots > 0].mean() == pytest.approx(clean[spots > 0].mean(), rel=0.1)
+    assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
+
+
+def test_even_noise_gets_no_stabiliser(photograph, rng):
+    assert tune(rng.normal(photograph, 10).astype(np.float32)).stabiliser is None
+
+
+def test_a_signal_of_steps(rng):
+    clean = np.repeat(rng.uniform(0, 200, 40), 100)
+    noisy = rng.normal(clean, 10).astype(np.float32)
+    assert error(denoise(noisy), clean) < 0.6 * best_blur(noisy, clean)
+
+
+def test_a_slow_signal(rng):
+    clean = 100 + 50 * np.sin(np.arange(20_000) / 300)
+    assert error(denoise(rng.normal(clean, 10).astype(np.float32)), clean) < 1.5
+
+
+def test_a_volume_gains_from_its_third_axis(volume, rng):
+    noisy = rng.normal(volume, 20).astype(np.float32)
+    result = denoise(noisy)
+    assert error(result, volume) < 0.85 * error(denoise(noisy, axes=(1, 2)), volume)
+    assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
+
+
+def test_thick_planes_gain_from_the_next(volume, rng):
+    volume = ndimage.gaussian_filter(volume, 1.5)
+    noisy = rng.normal(volume, 20).astype(np.float32)
+    result = denoise(noisy, spacing=(0.125, 0.0225, 0.0225))
+    assert error(result, volume) < 0.95 * error(denoise(noisy, axes=(1, 2)), volume)
+
+
+def test_colours_gain_from_shared_weights(rng):
+    clean = data.astronaut()[40:168, 160:288]
+    noisy = rng.normal(clean, 20).astype(np.float32)
+    apart = denoise(noisy, axes=(0, 1))
+    assert error(denoise(noisy, channel_axis=-1), clean) < error(apart, clean) < 10
+
+
+@pytest.mark.parametrize("layout", [{"channel_axis": 0}, {"axes": (1, 2)}], ids=str)
+def test_channels_of_very_different_brightness(photograph, rng, layout):
+    gains = np.array([200, 1, 0.01])[:, None, None]
+    clean = np.stack([photograph] * 3)
+    noisy = (gains * rng.normal(clean, 15)).astype(np.float32)
+    result = denoise(noisy, **layout)
+    alone = error(denoise(noisy[1]), photograph)
+    for channel in result / gains:
+        assert error(channel, photograph) < 1.1 * alone
+    assert result.mean(axis=(1, 2)) == pytest.approx(noisy.mean(axis=(1, 2)), rel=0.005)
+
+
+def test_absent_pixels_stay_and_spoil_nothing(photograph, rng):
+    noisy = rng.normal(photograph, 15).astype(np.float32)
+    holed = np.pad(noisy, 150, constant_values=np.nan)
+    holed[200, 200], holed[230, 250] = np.inf, np.nan
+    result, absent = denoise(holed), ~np.isfinite(holed)
+    np.testing.assert_array_equal(result[absent], holed[absent])
+    assert np.isfinite(result[~absent]).all()
+    inside = np.where(absent, np.nan, result)[150:-150, 150:-150]
+    assert error(inside, photograph) < 1.05 * error(denoise(noisy), photograph)
