@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from specimens import LOSS_NAMES, loss_named, noisy, with_holes
 
 from napari_local_kernels import local_filter, losses, map_denoise, theory
+from specimens import LOSS_NAMES, loss_named, noisy, with_holes
 
 import oracle
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from specimens import LOSS_NAMES, loss_named, noisy
 
 from napari_local_kernels import losses, theory
+from specimens import LOSS_NAMES, loss_named, noisy
 
 import oracle
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from specimens import CONVEX_NAMES, NON_CONVEX_NAMES, distance, loss_named, noisy, with_holes
 
 from napari_local_kernels import kernels, losses, theory
+from specimens import CONVEX_NAMES, NON_CONVEX_NAMES, distance, loss_named, noisy, with_holes
 
 import oracle
 

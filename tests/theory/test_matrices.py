@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from specimens import KERNEL_NAMES, noisy, with_holes
 
 from napari_local_kernels import kernels, local_filter, losses, theory
+from specimens import KERNEL_NAMES, noisy, with_holes
 
 import oracle
 

@@ -75,13 +75,14 @@ def psnr(first: Any, second: Any, peak: Any) -> Any:
 
         from .deferred import folded
 
-        error = folded(_squared_error, _mean, first, second)
+        error = folded(squared_error, _mean, first, second)
         return da.core.elemwise(_decibels, error, peak, dtype=np.float64)
     pieces = tiles.pieces(first.shape, _PIECE)
-    return float(_decibels(_mean([_squared_error(first[at], second[at]) for at in pieces]), peak))
+    return float(_decibels(_mean([squared_error(first[at], second[at]) for at in pieces]), peak))
 
 
-def _squared_error(first: Any, second: Any) -> tuple[float, int]:
+def squared_error(first: Any, second: Any) -> tuple[float, int]:
+    """The sum over the values that are finite in both, and their number."""
     apart = subtract(first, second.astype(np.float64))
     apart = apart[np.isfinite(apart)]
     return float(np.square(apart).sum()), apart.size

@@ -137,7 +137,7 @@ def _alpha_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> 
     with Team(1) as team:
         seen = as_filtered(np.asarray(block), plan, outer, team)
         plan.filter.run(seen, seen, team, _per_image(alphas, plan))
-        sums = plan.filter.alpha_sums(seen, team, _mask(block, inner, plan))
+        sums = plan.filter.alpha_sums(seen, team, plan.mask(block.shape, inner))
     return _fraction(sums, plan.on_image_axes(sums.shape[1:], 1))
 
 
@@ -145,14 +145,8 @@ def _residual_chunk(block: Array, result: Array, grid: _Grid, block_id: Index) -
     plan, inner = grid.plan, grid.places(block_id)[1]
     x, u = (plan.channels_first(np.asarray(array)) for array in (block, result))
     with Team(1) as team:
-        sums = residual_squares(x, u, plan.solver, team, _mask(block, inner, plan))
+        sums = residual_squares(x, u, plan.solver, team, plan.mask(block.shape, inner))
     return _fraction(sums, (1,) * block.ndim)
-
-
-def _mask(block: Array, inner: Region, plan: Plan) -> Array:
-    mask = np.zeros(plan.without_channels(block.shape), bool)
-    mask[plan.without_channels(inner)] = True
-    return mask
 
 
 def _fraction(sums: Array, shape: tuple[int, ...]) -> Array:

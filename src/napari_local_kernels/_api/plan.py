@@ -121,6 +121,12 @@ class Plan:
     def without_channels(self, values: Any) -> tuple[Any, ...]:
         return tuple(value for axis, value in enumerate(values) if axis != self.channel_axis)
 
+    def mask(self, shape: tuple[int, ...], inner: Region) -> Array:
+        """Marks a region of a block of this shape, without the channel axis."""
+        mask = np.zeros(self.without_channels(shape), bool)
+        mask[self.without_channels(inner)] = True
+        return mask
+
     def transform(self, region: Region) -> Transform | None:
         """The stabiliser for a region that has all channels, with channels first."""
         if self.settings.stabiliser is None:

@@ -36,10 +36,7 @@ class Block:
 
     def counted(self, plan: Plan) -> Array:
         """A mask without channels that leaves out the halo."""
-        shape = plan.without_channels([part.stop - part.start for part in self.outer])
-        mask = np.zeros(shape, bool)
-        mask[plan.without_channels(self.inner)] = True
-        return mask
+        return plan.mask(tuple(part.stop - part.start for part in self.outer), self.inner)
 
 
 @dataclass(frozen=True)

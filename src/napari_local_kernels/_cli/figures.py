@@ -14,18 +14,13 @@ from .._methods.outcome import Outcome
 class Tally(NamedTuple):
     """One block's share. The first three are each a sum of squares and the number of its terms."""
 
-    local_to_map: Array
-    input_to_map: Array
+    local_to_map: tuple[float, int]
+    input_to_map: tuple[float, int]
     residual: Array
     ends: tuple[float, float]  #: of the input's finite values
     outcome: Outcome
     local_seconds: float
     map_seconds: float
-
-
-def sum_of_squares(difference: Array) -> Array:
-    finite = difference[np.isfinite(difference)]
-    return np.array([np.square(finite, dtype=np.float64).sum(), finite.size])
 
 
 def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._api import running
-from .._api.agreement import subtract
+from .._api.agreement import squared_error, subtract
 from .._api.blocks import as_filtered, denoise_block
 from .._api.plan import Plan
 from .._engine.graph import Array
@@ -19,7 +19,7 @@ from .._methods.bound import residual_squares
 from .._methods.extent import finite_ends
 from .._methods.outcome import Outcome
 from .cutting import Block
-from .figures import Tally, sum_of_squares
+from .figures import Tally
 
 Found = TypeVar("Found")
 
@@ -89,7 +89,7 @@ def compare(
             residual = residual_squares(*views, map_plan.solver, team, block.counted(map_plan))
     x, u, v = (map_plan.colours(image[block.inner]) for image in (given, local, solved))
     tally = Tally(
-        sum_of_squares(subtract(u, v)), sum_of_squares(subtract(x, v)), residual, finite_ends(x),
+        squared_error(u, v), squared_error(x, v), residual, finite_ends(x),
         outcome, middle - start, end - middle,
     )  # fmt: skip
     return [local, solved, subtract(local, solved)], tally
