@@ -72,21 +72,20 @@ class PairGraph:
         )
         self.regions = tiles.regions(self.shape, tile)
         *slow, row = (n + 2 * r for n, r in zip(tile, self._rim, strict=True))
-        # An odd number of whole cache lines aligns the rows, and spreads them over the cache.
+        # Whole cache lines align the rows. A multiple of four would crowd them in the cache.
         line = 64 // dtype.itemsize
-        self._padded = (*slow, (-(-row // line) | 1) * line if row > 4 * line else row)
+        lines = -(-row // line)
+        self._padded = (*slow, (lines + (lines % 4 == 0)) * line if lines > 4 else row)
         self._strides = np.cumprod([1, *self._padded[:0:-1]], dtype=np.intp)[::-1]
         # Planes that are a power of two apart would fight over the same lines of the cache.
         self._plane = (math.prod(self._padded) + 2 * _MARGIN) // 1024 * 1024 + 1024 + 320
         self._calls = self._plan_calls()
-        self._box = np.array(
-            [
-                (stride, radius, math.isqrt(2 * radius + 1) if radius > 3 else 1)
-                for stride, radius in zip(self._strides, patch_radii, strict=True)
-                if radius
-            ],
-            np.intp,
-        ).reshape(-1, 3)
+        box = [
+            (stride, side, math.isqrt(side) if side > 7 else 1)
+            for stride, side in zip(self._strides, 2 * patch_radii + 1, strict=True)
+            if side > 1
+        ]
+        self._box = np.array(box or [(1, 1, 1)], np.intp)
 
     def _plan_calls(self) -> list[tuple[Array, Array, Array]]:
         """Sort the offsets into the loop's fans, and those into calls short enough to cancel."""
@@ -95,12 +94,14 @@ class PairGraph:
         order = np.lexsort((columns, leads))
         cost = self._plane * self.channels * (8 if self._patched else 1)
         batch = max(_PAIRS_PER_CALL // cost, 1)
+        with np.errstate(divide="ignore"):
+            spatial = np.stack([self.spatial, np.log2(self.spatial)], axis=1).astype(self.dtype)
         calls = []
         for start in range(0, len(order), batch):
             some = order[start : start + batch]
             begins = np.flatnonzero(self._patched | (np.diff(leads[some], prepend=-1) != 0))
             fans = np.stack([leads[some][begins], begins, [*begins[1:], len(some)]], axis=1)
-            calls.append((fans, columns[some], self.spatial[some].astype(self.dtype)))
+            calls.append((fans, columns[some], spatial[some]))
         return calls
 
     def sweep(
@@ -112,8 +113,13 @@ class PairGraph:
         degree: bool = False,
         squares: bool = False,
         loss: Curve | None = None,
+        own_weight: float | None = None,
     ) -> list[Result]:
-        """Visit every pair once. ``consume`` runs on the threads, while a tile is in the cache."""
+        """Visit every pair once. ``consume`` runs on the threads, while a tile is in the cache.
+
+        With a pixel's ``own_weight``, its pull is divided by that plus its degree.
+        """
+        degree = degree or own_weight is not None
         scale = loss or kernel
         factor = intensity_factor(scale.gamma) if scale._uses_gamma else 1.0
         curves = [c if factor == 1 else c._scaled(factor) for c in (kernel, loss) if c is not None]
@@ -130,7 +136,7 @@ class PairGraph:
             inner, complete = self._load(space.image, image, region, factor)
             for wanted, flat in zip((True, degree, squares, loss), space.flat_sums, strict=True):
                 if wanted:
-                    flat.fill(0)
+                    flat.fill((own_weight or 0) if flat is space.flat_sums[1] else 0)
             last = _MARGIN + int(np.dot([part.stop - 1 for part in inner], self._strides)) + 1
             for call in self._calls:
                 arguments = (
@@ -139,13 +145,18 @@ class PairGraph:
                 )  # fmt: skip
                 compiled(build_pair_loop, variant, arguments)(*arguments)
                 self.team.report()
+            if own_weight is not None:
+                with np.errstate(all="ignore"):  # with the rim, which is three times as fast
+                    np.divide(*space.sums[:2], out=space.sums[0])
             pull, degrees, squared, prices = (sums[:, *inner] for sums in space.sums)
             if factor != 1:
                 pull /= factor
             price = self.channels * _total(prices) / factor / factor if loss else 0.0
             return consume(Sums(region, pull, degrees[0], squared[0], price))
 
-        return self.team.map(visit, self.regions)
+        with np.errstate():  # undoes the next line
+            np.setbufsize(512)  # or NumPy would copy a tile's rows together, at twice the time
+            return self.team.map(visit, self.regions)
 
     def _scratch(self) -> "_Scratch":
         key = (self.channels, self._padded, self.dtype, self._patched)
@@ -159,7 +170,7 @@ class PairGraph:
     def _load(
         self, padded: Array, image: Array, region: Region, factor: float
     ) -> tuple[Region, bool]:
-        """Copy a tile and its rim. Return where the tile lies, and whether nothing is absent."""
+        """Copy a tile and its rim. Return where the tile lies, and whether its patches are whole."""
         outer, inside = tiles.with_rim(region, self._rim, self.shape)
         inner, place = [], []
         for axis, (grown, part, rim) in enumerate(zip(outer, inside, self._rim, strict=True)):
@@ -180,9 +191,10 @@ class PairGraph:
         whole = self._patch_fits and all(
             p.start == 0 and p.stop == i.stop + i.start for p, i in zip(place, inner, strict=True)
         )
-        if (image.dtype.kind == "f" or factor != 1) and not _all_finite(copy):
-            np.copyto(copy, np.nan, where=np.isinf(copy))
-            whole = False
+        if image.dtype.kind == "f" or factor != 1:
+            if (infinite := np.isinf(padded)).any():
+                padded[infinite] = np.nan
+            whole = whole and self._patched and not math.isnan(copy.min())
         return tuple(inner), whole
 
 
@@ -206,9 +218,5 @@ class _Scratch:
         self.sums = tuple(map(shaped, self.flat_sums))
 
 
-def _all_finite(values: Array) -> bool:
-    return math.isfinite(values.min()) and math.isfinite(values.max())
-
-
 def _total(values: Array) -> float:
-    return float(values.sum(dtype=np.float64))
+    return float(values.sum(axis=-1).sum(dtype=np.float64))

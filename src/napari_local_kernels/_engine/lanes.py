@@ -4,7 +4,6 @@ LLVM's own vectoriser gives up without a word, for instance where a loop reads a
 array at two offsets, as the pair loop does. It splits or joins these vectors to suit the processor.
 """
 
-import ast
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -14,8 +13,6 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .._model.table import NODES
-from . import elementary
 from .vector_ir import Vector, broadcast, numba_config
 
 # numba's annotations lose a parameter of the intrinsics that are declared with options.
@@ -89,7 +86,7 @@ def _lanewise(operation: Callable[[Vector, Vector], Vector]) -> Any:
 
 
 #: ``if_present(value, probe)`` is the value, or 0 where the probe is NaN.
-if_present = _lanewise(lambda value, probe: value.where(probe.compare("==", probe), 0))
+if_present = _lanewise(Vector.if_present)
 maximum = _lanewise(Vector.maximum)
 minimum = _lanewise(Vector.minimum)
 #: ``over_root(a, b)`` is a/√b.
@@ -119,44 +116,3 @@ def _define_operator(operation: Any) -> None:
 
 for _operation in (operator.add, operator.sub, operator.mul, operator.truediv):
     _define_operator(_operation)
-
-_STEPS: dict[str, Callable[..., Any]] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "minimum": Vector.minimum,
-    "maximum": Vector.maximum,
-    "less_equal": lambda left, right: left.compare("<=", right),
-    "where": lambda mask, chosen, otherwise: chosen.where(mask, otherwise),
-    "absolute": lambda x: x.call("fabs"),
-    "sqrt": lambda x: x.call("sqrt"),
-    "exp2": elementary.exp2,
-    "exp2m1": elementary.exp2m1,
-    "log1p": elementary.log1p,
-    "arctan": elementary.arctan,
-    "erf": elementary.erf,
-    "look_up": elementary.look_up,
-}
-
-
-@intrinsic(prefer_literal=True)
-def evaluate(_: Any, recipe: Any, lanes: Any, parameters: Any, tables: Any) -> Any:
-    """Follow a recipe from `formula.trace`, in line."""
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        results: list[Any] = []
-        for operation, *operands in ast.literal_eval(recipe.literal_value):
-            if operation == "input":
-                results.append(Vector(builder, values[1]))
-            elif operation == "parameter":
-                scalar = builder.extract_value(values[2], operands[0])
-                results.append(Vector(builder, broadcast(builder, scalar, lanes.count)))
-            elif operation == "table":
-                first = context.make_array(tables)(context, builder, values[3]).data
-                results.append(builder.gep(first, [cgutils.intp_t(2 * NODES.size * operands[0])]))
-            else:
-                results.append(_STEPS[operation](*(results[index] for index in operands)))
-        return results[-1].value
-
-    return lanes(recipe, lanes, parameters, tables), emit

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .lanes import evaluate, filled, if_present, load, maximum, multiply_add, store
+from .lanes import filled, if_present, load, maximum, multiply_add, store
+from .recipes import evaluate, weigh
 
 
 def build_pair_loop(
@@ -31,7 +32,8 @@ def build_pair_loop(
 
     At index p, the fan ``(lead, begin, end)`` joins the anchor ``p + lead`` to the partners
     ``p + columns[begin:end]``. Pixels from ``first`` up to ``last`` get all of their pairs.
-    ``box`` has ``(step, radius, group)`` for each axis of the patch. With patches, a fan has one
+    ``spatial`` has h and log₂ h.
+    ``box`` has ``(step, side, group)`` for each axis of the patch. With patches, a fan has one
     partner. ``complete`` promises that no pixel is absent.
     """
     wants_loss = bool(loss_recipe)
@@ -48,16 +50,23 @@ def build_pair_loop(
         per_channel = filled(image, 1 / channels, lanes)
         lowest = filled(image, most_negative, lanes)
         per_patch = filled(image, 1 / patch_size, lanes)
-        totals, spare, counts, grouped = 0, size, 2 * size, 3 * size  # planes of work
         patch_reach = 0
         for axis in range(len(box)):
-            patch_reach += box[axis, 0] * box[axis, 1]
+            patch_reach += box[axis, 0] * (box[axis, 1] // 2)
+        # Planes of work, which begin early because their sums end late. Groups lie further on.
+        totals = -(2 * patch_reach // lanes * lanes)
+        counts, grouped = totals + size, 2 * size
+        stride, side, group = box[0, 0], box[0, 1], box[0, 2]
 
         def add(array: Any, index: int, value: Any) -> None:
             store(array, index, load(array, index, lanes) + value)
 
         def difference(i: int, j: int) -> Any:
             return load(image, i, lanes) - load(image, j, lanes)
+
+        def finite(step: Any) -> Any:
+            """NaN would survive a weight of 0."""
+            return maximum(step, lowest)
 
         def distance(step: Any, i: int, j: int) -> Any:
             """What the recipes take, from the first channel's difference: that, or else t²."""
@@ -69,116 +78,145 @@ def build_pair_loop(
                 total = total + other * other
             return total * per_channel if channels > 1 else total
 
-        def box_sum(source: int, target: int, low: int, high: int) -> tuple[int, int]:
-            """Sum a plane of work over patches. Return the planes with the result and free.
+        def patch_distance(p: int, lead: int, column: int) -> Any:
+            return distance(difference(p + lead, p + column), p + lead, p + column)
+
+        def side_sum(at: int, step: int, side: int, group: int) -> Any:
+            """Sum work along one side of the patches that begin at an index.
 
             A running sum would leave the rounding of loud parts in quiet ones. Adding up the sums
-            of small groups does not, and grows only with the root of the patch's side.
+            of small groups does not, and grows only with the root of the side.
             """
-            for axis in range(len(box)):
-                step, radius, group = box[axis, 0], box[axis, 1], box[axis, 2]
-                groups = (2 * radius + 1) // group if group > 1 else 0
-                if groups:
-                    for p in range(low // lanes * lanes, high - (group - 1) * step, lanes):
-                        total = load(work, source + p, lanes)
-                        for tap in range(1, group):
-                            total = total + load(work, source + p + tap * step, lanes)
-                        store(work, grouped + p, total)
-                low, high = low + radius * step, high - radius * step
-                for p in range(low // lanes * lanes, high, lanes):
-                    total, at = zero, p - radius * step
-                    for _ in range(groups):
-                        total = total + load(work, grouped + at, lanes)
-                        at += group * step
-                    for _ in range(2 * radius + 1 - groups * group):
-                        total = total + load(work, source + at, lanes)
-                        at += step
-                    store(work, target + p, total)
-                source, target = target, source
-            return source, target
+            total = load(work, at + (side - 1) * step, lanes)
+            while side > group > 1:
+                total = total + load(work, grouped + at, lanes)
+                at, side = at + group * step, side - group
+            for _ in range(side - 1):
+                total = total + load(work, at, lanes)
+                at += step
+            return total
 
-        # Pixels do all fans at each index. Patches do one fan at a time, on the whole tile.
-        together = 1 if patched else len(fans)
-        for first_fan in range(0, len(fans), together):
-            start, stop = last, first
-            for fan in range(first_fan, first_fan + together):
-                lead, begin, end = fans[fan, 0], fans[fan, 1], fans[fan, 2]
-                start = min(start, first - max(lead, columns[end - 1]))
-                stop = max(stop, last - min(lead, columns[begin]))
+        def sum_other_sides(low: int, high: int) -> None:
+            """Leave only the first axis to `side_sum`, which its reader calls to save a pass."""
+            for axis in range(len(box) - 1, -1, -1):
+                step, side, group = box[axis, 0], box[axis, 1], box[axis, 2]
+                if group > 1:
+                    for p in range(low, high - (group - 1) * step, lanes):
+                        store(work, grouped + p, side_sum(p, step, group, 1))
+                if axis:
+                    high -= (side - 1) * step
+                    for p in range(low, high, lanes):
+                        store(work, p, side_sum(p, step, side, group))
 
-            if patched:
-                lead, column = fans[first_fan, 0], columns[fans[first_fan, 1]]
-                h = filled(image, spatial[fans[first_fan, 1]], lanes) * per_patch
-                low, high = start - 2 * patch_reach, stop + 2 * patch_reach
-                for p in range(low // lanes * lanes, high, lanes):
-                    square = distance(difference(p + lead, p + column), p + lead, p + column)
-                    store(work, totals + p, if_present(square, square))
-                    if not complete:
-                        store(work, counts + p, if_present(one, square))
-                totals, spare = box_sum(totals, spare, low, high)
+        def span(fan: int) -> tuple[int, int]:
+            """The indices at which a fan touches the tile."""
+            lead, begin, end = fans[fan, 0], fans[fan, 1], fans[fan, 2]
+            start = first - max(lead, columns[end - 1])
+            return start // lanes * lanes, last - min(lead, columns[begin])
+
+        def weigh_patches(start: int, stop: int, lead: int, column: int, h: Any) -> None:
+            """Leave each pair's weight in work: the mean vote of the patches that hold it.
+
+            Sums look only ahead, and so can be made in place. Each moves its pairs back.
+            """
+            for p in range(start, stop + 4 * patch_reach, lanes):
+                square = patch_distance(p - 2 * patch_reach, lead, column)
+                store(work, totals + p, if_present(square, square))
                 if not complete:
-                    counts, spare = box_sum(counts, spare, low, high)
-                low, high = low + patch_reach, high - patch_reach
-                for p in range(low // lanes * lanes, high, lanes):
-                    count, probe = filled(image, patch_size, lanes), one
-                    square = load(work, totals + p, lanes)
-                    if complete:
-                        square = square * per_patch
-                    else:
-                        count = load(work, counts + p, lanes)
-                        square = square / count
-                        probe = distance(difference(p + lead, p + column), p + lead, p + column)
-                    vote = evaluate(weight_recipe, square, parameters, tables)
-                    store(work, totals + p, if_present(vote, probe))
-                    if wants_loss:
-                        price = evaluate(loss_recipe, square, parameters, tables)
-                        add(loss, p + lead, if_present(h * count * price, probe))
-                totals, spare = box_sum(totals, spare, low, high)
+                    store(work, counts + p, if_present(one, square))
+            for plane in range(totals, totals + 1 if complete else counts + 1, size):
+                sum_other_sides(plane + start, plane + stop + 4 * patch_reach)
+            for p in range(start, stop + 2 * patch_reach, lanes):
+                count, probe = filled(image, patch_size, lanes), one
+                square = side_sum(totals + p, stride, side, group)
+                if complete:
+                    square = square * per_patch
+                else:
+                    count = side_sum(counts + p, stride, side, group)
+                    square = square / count
+                    probe = patch_distance(p - patch_reach, lead, column)
+                vote = evaluate(weight_recipe, square, parameters, tables)
+                store(work, totals + p, if_present(vote, probe))
+                if wants_loss:
+                    price = evaluate(loss_recipe, square, parameters, tables)
+                    add(loss, p - patch_reach + lead, if_present(h * count * price, probe))
+            sum_other_sides(totals + start, totals + stop + 2 * patch_reach)
+            for p in range(start, stop, lanes):
+                weight = h * side_sum(totals + p, stride, side, group)
+                if not complete:
+                    weight = if_present(weight, patch_distance(p, lead, column))
+                store(work, totals + p, weight)
 
-            for p in range(start // lanes * lanes, stop, lanes):
-                for fan in range(first_fan, first_fan + together):
-                    i, begin, end = p + fans[fan, 0], fans[fan, 1], fans[fan, 2]
-                    if not first - lanes < i < last:  # then only partners in the tile matter
-                        while begin < end and p + columns[begin] <= first - lanes:
-                            begin += 1
-                        while begin < end and p + columns[end - 1] >= last:
-                            end -= 1
-                        if begin == end:
-                            continue
-                    anchor = load(image, i, lanes)
-                    its_pull = its_degree = its_squares = its_loss = zero
-                    for partner in range(np.uintp(begin), np.uintp(end)):
-                        j, h = p + columns[partner], filled(image, spatial[partner], lanes)
-                        step = anchor - load(image, j, lanes)
-                        apart = distance(step, i, j)
-                        if patched:
-                            weight = per_patch * load(work, totals + p, lanes)
-                        else:
-                            weight = evaluate(weight_recipe, apart, parameters, tables)
-                            if wants_loss:
-                                price = evaluate(loss_recipe, apart, parameters, tables)
-                                its_loss = its_loss + if_present(h * price, apart)
-                        weight = if_present(h * weight, apart)
-                        step = maximum(step, lowest)  # NaN would survive a weight of 0
-                        its_pull = multiply_add(weight, step, its_pull)
-                        store(pull, j, load(pull, j, lanes) - weight * step)
-                        for channel in range(1, channels):
-                            here, there = channel * size + i, channel * size + j
-                            flow = if_present(weight * difference(here, there), apart)
-                            add(pull, here, flow)
-                            store(pull, there, load(pull, there, lanes) - flow)
-                        if wants_degree:
-                            its_degree = its_degree + weight
-                            add(degree, j, weight)
-                        if wants_squares:
-                            its_squares = its_squares + weight * weight
-                            add(squares, j, weight * weight)
-                    add(pull, i, its_pull)
-                    if wants_degree:
-                        add(degree, i, its_degree)
-                    if wants_squares:
-                        add(squares, i, its_squares)
-                    if wants_loss and not patched:
-                        add(loss, i, its_loss)
+        def collect(lead: int, column: int) -> None:
+            """Give each pixel its two weights from work. That halves the stores of a fan of one."""
+            for i in range(first // lanes * lanes, last, lanes):
+                ahead = load(work, totals + i - lead, lanes)
+                behind = load(work, totals + i - column, lanes)
+                for channel in range(channels):
+                    here = channel * size + i
+                    flow = ahead * finite(difference(here, here - lead + column))
+                    add(pull, here, flow + behind * finite(difference(here, here + lead - column)))
+                if wants_degree:
+                    add(degree, i, ahead + behind)
+                if wants_squares:
+                    add(squares, i, ahead * ahead + behind * behind)
+
+        def spread(p: int, i: int, begin: int, end: int) -> None:
+            """Weigh the single pixels of a fan, and add each flow to both of them."""
+            anchor = load(image, i, lanes)
+            its_pull = its_degree = its_squares = its_loss = zero
+            for partner in range(np.uintp(begin), np.uintp(end)):
+                j = p + columns[partner]
+                h = filled(image, spatial[partner, 0], lanes)
+                log2_h = filled(image, spatial[partner, 1], lanes)
+                step = anchor - load(image, j, lanes)
+                apart = distance(step, i, j)
+                weight = weigh(weight_recipe, apart, parameters, tables, h, log2_h)
+                if wants_loss:
+                    its_loss = its_loss + weigh(loss_recipe, apart, parameters, tables, h, log2_h)
+                its_pull = multiply_add(weight, finite(step), its_pull)
+                store(pull, j, load(pull, j, lanes) - weight * finite(step))
+                for channel in range(1, channels):
+                    here, there = channel * size + i, channel * size + j
+                    flow = weight * finite(difference(here, there))
+                    add(pull, here, flow)
+                    store(pull, there, load(pull, there, lanes) - flow)
+                if wants_degree:
+                    its_degree = its_degree + weight
+                    add(degree, j, weight)
+                if wants_squares:
+                    its_squares = its_squares + weight * weight
+                    add(squares, j, weight * weight)
+            add(pull, i, its_pull)
+            if wants_degree:
+                add(degree, i, its_degree)
+            if wants_squares:
+                add(squares, i, its_squares)
+            if wants_loss:
+                add(loss, i, its_loss)
+
+        if patched:  # one offset at a time, on the whole tile
+            for fan in range(len(fans)):
+                start, stop = span(fan)
+                lead, partner = fans[fan, 0], fans[fan, 1]
+                h = filled(image, spatial[partner, 0], lanes) * per_patch
+                weigh_patches(start, stop, lead, columns[partner], h)
+                collect(lead, columns[partner])
+            return
+
+        start, stop = last, first
+        for fan in range(len(fans)):
+            low, high = span(fan)
+            start, stop = min(start, low), max(stop, high)
+        for p in range(start, stop, lanes):
+            for fan in range(len(fans)):
+                i, begin, end = p + fans[fan, 0], fans[fan, 1], fans[fan, 2]
+                if not first - lanes < i < last:  # then only partners in the tile matter
+                    while begin < end and p + columns[begin] <= first - lanes:
+                        begin += 1
+                    while begin < end and p + columns[end - 1] >= last:
+                        end -= 1
+                if begin < end:
+                    spread(p, i, begin, end)
 
     return pair_loop

@@ -77,6 +77,9 @@ class Vector:
         chosen = self.builder.select(mask, self.value, self.like(otherwise).value)
         return Vector(self.builder, chosen)
 
+    def if_present(self, probe: Vector) -> Vector:
+        return self.where(probe.compare("==", probe), 0)
+
     def minimum(self, other: Vector | float) -> Vector:
         """The smaller, or ``other`` where this is NaN."""
         return self.where(self.compare("<", other), other)

@@ -60,16 +60,14 @@ class LocalFilter:
             return
 
         def finish(sums: Sums) -> None:
-            pull, degree = sums.pull, sums.degree
-            if self.normalized:
-                degree += self.sigma**-2
-                pull /= degree
-            else:
+            pull = sums.pull
+            if not self.normalized:
                 pull *= strength[sums.region]
             np.subtract(image[:, *sums.region], pull, out=out[:, *sums.region], dtype=self.dtype)
 
         kernel = self.kernel._bounded() if self.normalized else self.kernel
-        self._graph(image, team).sweep(image, kernel, finish, degree=self.normalized)
+        own_weight = self.sigma**-2 if self.normalized else None
+        self._graph(image, team).sweep(image, kernel, finish, own_weight=own_weight)
 
     def alpha_sums(self, image: Array, team: Team, counted: Array | None = None) -> Array:
         """The numerator and denominator of α over the counted pixels, for each separate image."""
