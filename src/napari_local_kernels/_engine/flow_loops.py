@@ -8,52 +8,75 @@ import numpy as np
 from .lanes import filled, if_present, load, maximum, minimum, over_root, store
 
 
+def build_advance(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
+    def advance(
+        u: Any, x: Any, flows: Any, earlier: Any, shifts: Any, centre: Any, momentum: float,
+        low: int, high: int, start: int, stop: int,
+    ) -> None:  # fmt: skip
+        """Carry the flows in low:high on along their last change, then set u in start:stop."""
+        size, share = u.size // channels, filled(u, momentum, lanes)
+        for channel in range(channels):
+            for offset in range(shifts.size):
+                flow, before = flows[offset], earlier[offset]
+                for at in range(channel * size + low, channel * size + high, lanes):
+                    now = load(flow, at, lanes)
+                    store(flow, at, now + share * (now - load(before, at, lanes)))
+                    store(before, at, now)
+            for at in range(channel * size + start, channel * size + stop, lanes):
+                total = load(x, at, lanes) - filled(x, centre[channel], lanes)
+                for offset in range(shifts.size):
+                    flow = flows[offset]
+                    total = total + (load(flow, at - shifts[offset], lanes) - load(flow, at, lanes))
+                store(u, at, total)
+
+    return advance
+
+
 def build_relax(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
     def relax(
-        u: Any, flows: Any, shifts: Any, limits: Any, steps: Any, start: int, stop: int, rounds: int
+        u: Any, flows: Any, shifts: Any, limits: Any, steps: Any, start: int, stop: int, way: int
     ) -> None:
         """Let each pair in turn even out its two pixels, as far as its limit allows."""
         size = u.size // channels
-        for _ in range(rounds):
-            for offset in range(shifts.size):
-                shift, flow = shifts[offset], flows[offset]
-                limit = filled(u, limits[offset], lanes)
-                # Pairs in one vector that share a pixel take turns.
-                for turn in range(2 if shift < lanes else 1):
-                    step = load(steps[offset, turn], 0, lanes)
-                    for i in range(start, stop, lanes):
-                        shrink = filled(u, 1, lanes)
-                        if channels > 1:
-                            length = filled(u, 0, lanes)
-                            for at in range(i, u.size, size):
-                                apart = load(u, at, lanes) - load(u, at + shift, lanes)
-                                wanted = load(flow, at, lanes) + step * apart
-                                length = length + wanted * wanted
-                            shrink = minimum(over_root(limit, length), shrink)
-                        for channel in range(channels):
-                            at = channel * size + i
-                            here, old = load(u, at, lanes), load(flow, at, lanes)
-                            apart = here - load(u, at + shift, lanes)
-                            new = shrink * (old + step * if_present(apart, apart))
-                            if channels == 1:
-                                new = minimum(maximum(new, filled(u, 0, lanes) - limit), limit)
-                            store(flow, at, new)
-                            store(u, at, here - (new - old))
-                            store(u, at + shift, load(u, at + shift, lanes) + (new - old))
+
+        def in_order(low: int, high: int, step: int) -> Any:
+            return range(low, high, step) if way > 0 else range(high - step, low - step, -step)
+
+        for offset in in_order(0, shifts.size, 1):
+            shift, flow = shifts[offset], flows[offset]
+            limit = filled(u, limits[offset], lanes)
+            # Pairs in one vector that share a pixel take turns.
+            for turn in in_order(0, 2 if shift < lanes else 1, 1):
+                step = load(steps[offset, turn], 0, lanes)
+                for i in in_order(start, stop, lanes):
+                    shrink = filled(u, 1, lanes)
+                    if channels > 1:
+                        length = filled(u, 0, lanes)
+                        for at in range(i, u.size, size):
+                            apart = load(u, at, lanes) - load(u, at + shift, lanes)
+                            wanted = load(flow, at, lanes) + step * apart
+                            length = length + wanted * wanted
+                        shrink = minimum(over_root(limit, length), shrink)
+                    for channel in range(channels):
+                        at = channel * size + i
+                        here, old = load(u, at, lanes), load(flow, at, lanes)
+                        apart = here - load(u, at + shift, lanes)
+                        new = shrink * (old + step * if_present(apart, apart))
+                        if channels == 1:
+                            new = minimum(maximum(new, filled(u, 0, lanes) - limit), limit)
+                        store(flow, at, new)
+                        store(u, at, here - (new - old))
+                        store(u, at + shift, load(u, at + shift, lanes) + (new - old))
 
     return relax
 
 
 def build_measure(dtype: str, lanes: int, channels: int) -> Callable[..., Any]:
     def measure(
-        candidate: Any, x: Any, u: Any, flows: Any, shifts: Any, limits: Any, centre: Any,
-        start: int, stop: int,
-    ) -> Any:  # fmt: skip
-        """Return ‖candidate − x‖², its variation, and the two parts of its duality gap.
-
-        On the way, set u afresh from the flows, which clears the rounding that it has gathered.
-        """
-        size, zero = u.size // channels, filled(x, 0, lanes)
+        candidate: Any, x: Any, flows: Any, shifts: Any, limits: Any, start: int, stop: int
+    ) -> Any:
+        """Return ‖candidate − x‖², its variation, and the two parts of its duality gap."""
+        size, zero = x.size // channels, filled(x, 0, lanes)
         totals, spill = np.zeros((4, lanes)), np.empty(lanes, x.dtype)
         for i in range(start, stop, lanes):
             moved = variation = astray = slack = zero
@@ -64,11 +87,9 @@ def build_measure(dtype: str, lanes: int, channels: int) -> Callable[..., Any]:
                     inflow = inflow + (
                         load(flow, at - shifts[offset], lanes) - load(flow, at, lanes)
                     )
-                given = load(x, at, lanes)
-                change = load(candidate, at, lanes) - given
+                change = load(candidate, at, lanes) - load(x, at, lanes)
                 moved = moved + if_present(change * change, change)
                 astray = astray + if_present((change - inflow) * (change - inflow), change)
-                store(u, at, (given - filled(x, centre[channel], lanes)) + inflow)
             for offset in range(shifts.size):
                 square = used = zero
                 for channel in range(channels):

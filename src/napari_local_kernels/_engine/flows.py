@@ -5,19 +5,19 @@ every pair below its limit is level.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .compiler import compiled
-from .flow_loops import build_flatten, build_join, build_measure, build_relax
+from .flow_loops import build_advance, build_flatten, build_join, build_measure, build_relax
 from .graph import Array
 from .memory import aligned_zeros
 from .team import Team
 from .vector_ir import lane_count
 
-# A band's flows stay in the second-level cache for several rounds.
-_BAND_BYTES = 2**19
+# Enough bands for the threads, of which each stays in the cache and is worth a call.
+_BANDS, _BAND_BYTES = 16, (2**19, 2**22)
 
 
 class Verdict(NamedTuple):
@@ -30,7 +30,8 @@ class Flows:
     def __init__(self, image: Array, offsets: Array, limits: Array, team: Team) -> None:
         """``image`` is float with channels first, and ``limits`` bound the flows' norms."""
         self._team, self._channels, dtype = team, len(image), image.dtype
-        self._lanes = lanes = lane_count(dtype)
+        lanes = lane_count(dtype)
+        self._variant = (dtype.name, lanes, self._channels)
         # One rim serves both sides, because the end of a row touches the start of the next.
         padded = np.array(image.shape[1:]) + np.abs(offsets).max(axis=0) * (
             np.arange(image.ndim - 1) > 0
@@ -46,14 +47,20 @@ class Flows:
         stop = margin + whole_vectors(math.prod(self._padded))
         self._size = stop + margin
         # Bands two apart never touch, so every other one can be worked on at once.
-        band = _BAND_BYTES // (dtype.itemsize * self._channels * (len(offsets) + 1))
+        pixel_bytes = dtype.itemsize * self._channels * (2 * len(offsets) + 2)
+        band = int(np.clip(stop * pixel_bytes // _BANDS, *_BAND_BYTES)) // pixel_bytes
         band = whole_vectors(max(band, 2 * margin))
         self._bands = [(at, min(at + band, stop)) for at in range(margin, stop, band)]
 
         self._x, self._u, self._candidate = (
             aligned_zeros(self._channels * self._size, dtype) for _ in range(3)
         )
-        self._flows = aligned_zeros(len(offsets) * self._x.size, dtype).reshape(len(offsets), -1)
+        self._flows, self._earlier = (
+            aligned_zeros(len(offsets) * self._x.size, dtype).reshape(len(offsets), -1)
+            for _ in range(2)
+        )
+        turns = np.arange(lanes) // self._shifts[:, None] % 2
+        self._steps = (np.stack([1 - turns, turns], axis=1) / 2).astype(dtype)
         self._x.fill(np.nan)
         self._present = np.isfinite(image).all(axis=0)
         np.copyto(self._shaped(self._x), image, where=self._present)
@@ -61,20 +68,30 @@ class Flows:
         some = image.reshape(len(image), -1)[:, :: self._present.size // 4096 + 1]
         some = some[:, np.isfinite(some).all(axis=0)]
         self._centre = np.median(some, axis=1) if some.size else np.zeros(len(image), dtype)
-        np.subtract(*(a.reshape(len(image), -1) for a in (self._x, self._centre, self._u)))
+        self._u.fill(np.nan)
         self._candidate[:] = self._x
 
-    def relax(self, rounds: int, overshoot: float) -> None:
-        """Visit each pair ``rounds`` times, going ``overshoot`` times as far as would level it."""
-        turns = np.arange(self._lanes) // self._shifts[:, None] % 2
-        steps = (overshoot / 2 * np.stack([1 - turns, turns], axis=1)).astype(self._u.dtype)
-        for bands in (self._bands[::2], self._bands[1::2]):
-            self._on_bands(
-                build_relax,
-                bands,
-                (self._u, self._flows, self._shifts, self._limits, steps),
-                rounds,
-            )
+    def sweep(self, momentum: float) -> None:
+        """Repeat this share of the last sweep's change, and then visit each pair there and back.
+
+        With momentum, visiting them one way only would diverge for wide windows and for colour.
+        """
+        advancing = (self._u, self._x, self._flows, self._earlier, self._shifts, self._centre)
+        relaxing = (self._u, self._flows, self._shifts, self._limits, self._steps)
+        advance = compiled(build_advance, self._variant, (*advancing, 0.0, 0, 0, 0, 0))
+        relax = compiled(build_relax, self._variant, (*relaxing, 0, 0, 1))
+        end = self._bands[-1][1]
+
+        def visit(index: int) -> None:
+            # An even band goes first, and advances the ends of its neighbours that it depends on.
+            (start, stop), reach = self._bands[index], self._margin * (-1 if index % 2 else 1)
+            low, high = start - reach, end if stop == end else stop + reach
+            advance(*advancing, float(momentum), low, high, start, min(stop + self._margin, end))
+            relax(*relaxing, start, stop, 1)
+            relax(*relaxing, start, stop, -1)
+
+        for parity in (0, 1):
+            self._team.map(visit, range(parity, len(self._bands), 2))
 
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""
@@ -93,23 +110,14 @@ class Flows:
 
     def judge(self) -> Verdict:
         """The objective is 1-strongly convex, so twice the duality gap bounds the squared error."""
-        arrays = (
-            self._candidate, self._x, self._u, self._flows, self._shifts, self._limits,
-            self._centre,
-        )  # fmt: skip
-        parts = self._on_bands(build_measure, self._bands, arrays)
+        arrays = (self._candidate, self._x, self._flows, self._shifts, self._limits)
+        measure = compiled(build_measure, self._variant, (*arrays, 0, 0))
+        parts = self._team.map(lambda band: measure(*arrays, *band), self._bands)
         moved, variation, astray, slack = np.sum(parts, axis=(0, 2)).tolist()
         return Verdict(moved / 2 + variation, math.sqrt(moved), math.sqrt(astray + 2 * slack))
 
     def write_candidate(self, out: Array) -> None:
         np.copyto(out, self._shaped(self._candidate), where=self._present)
-
-    def _on_bands(
-        self, build: Any, bands: list[tuple[int, int]], arrays: tuple[Array, ...], *numbers: int
-    ) -> list[Any]:
-        variant = (self._u.dtype.name, self._lanes, self._channels)
-        loop = compiled(build, variant, (*arrays, 0, 0, *numbers))
-        return self._team.map(lambda band: loop(*arrays, *band, *numbers), bands)
 
     def _shaped(self, flat: Array) -> Array:
         body = flat.reshape(self._channels, -1)[:, self._margin :][:, : math.prod(self._padded)]

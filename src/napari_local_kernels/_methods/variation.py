@@ -18,13 +18,13 @@ from ..losses import TotalVariation
 from .descent import Descent
 from .outcome import Outcome, progress_towards, relative, stored
 
-_FIRST_SWEEPS, _MOST_SWEEPS = 24, 256
+_FIRST_SWEEPS, _MOST_SWEEPS = 16, 256
 _FINEST_FLOOR = 1e-12
 
 
 def images_needed(pairs: int) -> int:
-    """A flow for each pair of a pixel, three images, and the bookkeeping of level regions."""
-    return pairs + 7
+    """Two flows for each pair of a pixel, three images, and the bookkeeping of level regions."""
+    return 2 * pairs + 7
 
 
 def solve_by_flows(
@@ -36,15 +36,16 @@ def solve_by_flows(
     with team.part(0, 0):
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
-    swept, sweeps = 0, _FIRST_SWEEPS
+    swept, run, sweeps = 0, 0, _FIRST_SWEEPS
     best, swept_at_best, moved = math.inf, 0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
         done = progress_towards(tol, residual)
         # Often a single iteration does it all, so its sweeps count as half of what is left.
-        for share in np.linspace(done, (1 + done) / 2, sweeps // 2).tolist():
-            swept += 2
+        for share in np.linspace(done, (1 + done) / 2, sweeps).tolist():
+            # Nesterov's momentum: a level region takes sweeps by its width, and not by its area.
             with team.part(share, share):
-                flows.relax(2, _overshoot(swept))
+                flows.sweep(max(run - 1, 0) / (run + 3))
+            swept, run = swept + 1, run + 1
         with team.part(done, done):
             flows.take_levelled()
             verdict = flows.judge()
@@ -55,25 +56,22 @@ def solve_by_flows(
         history.append(min(verdict.objective, history[-1]))
         if residual < 0.9 * best:
             best, swept_at_best = residual, swept
+        if residual > previous:
+            run = 0  # sweeps without momentum are sure to converge
         sweeps = _sweeps_to_go(sweeps, swept, previous, residual, tol)
     # An earlier candidate that was kept has a lower objective, and so the same bound.
     residual = relative(verdict.error, moved)
     return Outcome(residual <= tol, history, residual)
 
 
-def _overshoot(swept: int) -> float:
-    """The longer it takes, the wider the level regions, and the nearer 2 the best overshoot."""
-    return 2 - 0.45 / math.sqrt(1 + swept / 40)
-
-
 def _sweeps_to_go(sweeps: int, swept: int, previous: float, residual: float, tol: float) -> int:
-    """A check costs as much as twenty sweeps, so the next one is aimed at the tolerance."""
+    """A check costs as much as ten sweeps, so the next one is aimed at the tolerance."""
     wanted = float(swept)
     if tol < residual < previous < math.inf:
         wanted = min(
             1.2 * sweeps * math.log(residual / tol) / math.log(previous / residual), wanted
         )
-    return int(min(max(2 * swept if previous == math.inf else wanted, 12), _MOST_SWEEPS))
+    return int(min(max(wanted, 6), _MOST_SWEEPS))
 
 
 def solve_by_rounding(
