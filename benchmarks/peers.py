@@ -89,23 +89,27 @@ def huber() -> None:
     no_slower("MAP, Huber γ = 5, σ = 2", work, "one division-free pass", one_pass, 20)
 
 
-def total_variation() -> None:
-    def removed(result: np.ndarray, image: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(np.square(result - image), dtype=np.float64)))
+def _removed(result: np.ndarray, image: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(result - image), dtype=np.float64)))
 
+
+def _chambolle_weight(removing: float) -> float:
+    def excess(weight: float) -> float:
+        photograph = IMAGE[:512, :512]
+        return _removed(restoration.denoise_tv_chambolle(photograph, weight), photograph) - removing
+
+    return optimize.brentq(excess, 0.5, 100, rtol=1e-3)
+
+
+def total_variation() -> None:
     for sigma in (1, 1.45, 2):
         loss = losses.TotalVariation(NOISE)
         work = partial(lk.map_denoise, IMAGE, loss, sigma=sigma, window=3, threads=THREADS)
-        found, tile = work(), IMAGE[:512, :512]
+        found = work()
         assert found.converged
-        wanted = removed(found.image, IMAGE)
-        weight = optimize.brentq(
-            lambda w, wanted=wanted: removed(restoration.denoise_tv_chambolle(tile, w), tile)
-            - wanted,
-            0.5, 100, rtol=1e-3,
-        )  # fmt: skip
+        weight = _chambolle_weight(removed := _removed(found.image, IMAGE))
         peer = partial(restoration.denoise_tv_chambolle, IMAGE, weight)
-        name = f"MAP, total variation, window 3, removing {wanted:.1f} RMS"
+        name = f"MAP, total variation, σ = {sigma}: removes {removed:.1f} RMS"
         faster(name, work, f"scikit-image Chambolle, weight {weight:.1f}", peer, 2)
 
 

@@ -62,7 +62,7 @@ def _nuclei() -> Sample:
     chromatin = ndimage.gaussian_filter(random.normal(size=shape), np.divide(0.5, spacing))
     photons = np.zeros(shape)
     for row, column in np.ndindex(4, 4):
-        centre = (8, 6 + 12 * row, 6 + 12 * column) + random.uniform(-1.8, 1.8, 3)
+        centre = np.array([8, 6 + 12 * row, 6 + 12 * column]) + random.uniform(-1.8, 1.8, 3)
         inside = np.square((places - centre) / random.uniform(3, 5, 3)).sum(axis=-1) < 1
         photons[inside] = random.uniform(30, 70)
     photons *= np.exp(0.2 * chromatin / chromatin.std())
