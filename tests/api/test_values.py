@@ -94,9 +94,9 @@ def test_a_quiet_corner_of_a_loud_image_equals_the_corner_alone(run):
     rng = np.random.default_rng(0)
     image = rng.uniform(0, 60000, (96, 96)).astype(np.float32)
     image[-48:, -48:] = rng.normal(0, 1, (48, 48))
-    run = run.replace(gamma=run.gamma / 10, tol=1e-2)
+    run = run.replace(gamma=run.gamma / 10, tol=1e-3)
     whole, alone = (lk.denoise(part, run)[-24:, -24:] for part in (image, image[-48:, -48:]))
-    assert_allclose(whole, alone, atol=1e-6 if run.method == "local" else 0.03)
+    assert_allclose(whole, alone, atol=1e-6 if run.method == "local" else 0.01)
 
 
 @every_run

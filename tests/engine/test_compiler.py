@@ -56,7 +56,7 @@ def test_a_new_process_reads_the_cache_whatever_gamma(package):
 
 
 def test_a_change_to_a_file_that_the_loop_only_imports_is_noticed(package):
-    edit(package / "_engine/lanes.py", '"divide": operator.truediv', '"divide": operator.mul')
+    edit(package / "_engine/recipes.py", '"divide": operator.truediv', '"divide": operator.mul')
     assert run(package) == f"{COMPILED} -12.0"
 
 

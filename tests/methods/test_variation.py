@@ -54,7 +54,7 @@ def test_any_neighbourhood_reaches_the_minimiser(shape, near):
 
 
 def test_bands_on_threads_reach_the_same_minimiser(monkeypatch):
-    monkeypatch.setattr(flows, "_BAND_BYTES", 1)
+    monkeypatch.setattr(flows, "_BAND_BYTES", (1, 1))
     signal = noisy((700,))
     found = lk.map_denoise(signal, losses.TotalVariation(40), window=3, threads=3).image
     exact = oracle.variation_in_1d(signal.astype(float), 20)
@@ -73,3 +73,17 @@ def test_where_it_falls_short_it_says_so_and_its_residual_still_holds(offset, ga
     assert not found.converged
     # Where rounding is the only error, the bound is tight, and is itself a sum in float32.
     assert distance(found.image, exact) / distance(found.image, signal) <= found.residual * 1.0001
+
+
+@pytest.mark.parametrize(
+    ("shape", "channel_axis", "window"),
+    [((300, 300), None, 3), ((150, 150), None, 7), ((3, 150, 150), 0, 3)],
+)
+def test_a_wide_flat_region_reaches_its_mean(shape, channel_axis, window):
+    image = np.random.default_rng(0).normal(50, 10, shape).astype(np.float32)
+    found = lk.map_denoise(
+        image, losses.TotalVariation(10), sigma=4, window=window, channel_axis=channel_axis
+    )
+    mean = image.mean(axis=(-2, -1), keepdims=True, dtype=float)
+    assert found.converged
+    assert np.linalg.norm(found.image - mean) <= 1e-3 * np.linalg.norm(image - mean)

@@ -147,7 +147,7 @@ class PairGraph:
                 self.team.report()
             if own_weight is not None:
                 with np.errstate(all="ignore"):  # with the rim, which is three times as fast
-                    np.divide(*space.sums[:2], out=space.sums[0])
+                    np.divide(space.sums[0], space.sums[1], out=space.sums[0])
             pull, degrees, squared, prices = (sums[:, *inner] for sums in space.sums)
             if factor != 1:
                 pull /= factor
@@ -170,7 +170,7 @@ class PairGraph:
     def _load(
         self, padded: Array, image: Array, region: Region, factor: float
     ) -> tuple[Region, bool]:
-        """Copy a tile and its rim. Return where the tile lies, and whether its patches are whole."""
+        """Copy a tile and its rim. Return where it lies, and whether its patches are whole."""
         outer, inside = tiles.with_rim(region, self._rim, self.shape)
         inner, place = [], []
         for axis, (grown, part, rim) in enumerate(zip(outer, inside, self._rim, strict=True)):

@@ -52,8 +52,8 @@ class Descent:
 
     def run(self, loss: Loss, tol: float, most: int) -> Outcome:
         rounding = max(8 * float(np.finfo(self._u.dtype).eps), loss._relative_error)
-        # The first step is Newton's for a typical pixel, whose weights are a third of k(0).
-        cautious = 1 / (1 + 0.35 * self._strength * abs(float(loss.kernel()(0))))
+        # The first step is Newton's for a typical pixel, whose weights add up to half of k(0).
+        cautious = 1 / (1 + 0.5 * self._strength * abs(float(loss.kernel()(0))))
         with self._team.part(0, 0):
             value, now = self._evaluate(loss, self._u, self._gradient, self._u, self._gradient)
         history, factors = [value], (0.0, -cautious, 0.0)
