@@ -37,7 +37,7 @@ def save(widget, name: str) -> None:
     buffer = QBuffer()
     QApplication.primaryScreen().grabWindow(widget.native.window().winId()).save(buffer, "PNG")
     picture = Image.open(io.BytesIO(buffer.data().data())).convert("RGB")
-    picture.save(ROOT / "docs" / "images" / f"{name}.jpg", quality=85, subsampling=0)
+    picture.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
 
 
 def denoising() -> None:

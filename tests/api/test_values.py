@@ -90,6 +90,7 @@ def test_faint_noise_on_a_high_level_is_smoothed_and_the_report_is_true(run):
 
 
 @every_run
+@pytest.mark.filterwarnings("ignore:the MAP solver stopped short")  # float32, in the loud part
 def test_a_quiet_corner_of_a_loud_image_equals_the_corner_alone(run):
     rng = np.random.default_rng(0)
     image = rng.uniform(0, 60000, (96, 96)).astype(np.float32)
