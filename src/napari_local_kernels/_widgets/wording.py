@@ -20,7 +20,7 @@ def of_compared(done: Compared, settings: Settings) -> str:
     figures = done.figures
     lines = [
         f"Local agrees with MAP to {figures.psnr:.1f} dB; the unfiltered image, to "
-        f"{figures.psnr_input:.1f} dB (PSNR, peak {figures.peak:.4g}).",
+        f"{figures.psnr_input:.1f} dB (PSNR, peak {figures.peak:.5g}).",
         f"The local filter took {_time(figures.local_seconds)}. {_of_bound(figures.error_bound)}",
         _of_solution(figures.solution, settings, figures.map_seconds),
     ]
