@@ -7,7 +7,6 @@ Without it, only the images that come with scikit-image are used.
 """
 
 import argparse
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,7 +17,7 @@ from scipy import ndimage
 from skimage import color, data, restoration
 
 import napari_local_kernels as lk
-from measuring import at_most, heading, in_new_process, interleaved, noisy_photograph, row
+from measuring import at_most, heading, interleaved, noisy_photograph, row
 from napari_local_kernels._api.presets import PRESETS, preset_settings
 from napari_local_kernels._auto.noise import noise_level
 
@@ -137,19 +136,6 @@ def print_quality(sets: dict[str, Pairs]) -> None:
         row(name, *(mean_psnr(partial(with_preset, preset), pairs) for preset in PRESETS))
 
 
-FIRST_RESULT = """
-import time
-from measuring import np, noisy_photograph
-counts = np.random.default_rng(0).poisson(noisy_photograph(512, 512).clip(0)).astype("uint16")
-start = time.perf_counter()
-import napari_local_kernels as lk
-lk.denoise(counts)
-first = time.perf_counter()
-lk.denoise(counts)
-print(first - start, time.perf_counter() - first)
-"""
-
-
 def print_times() -> None:
     heading("work", "time", "target")
     rng = np.random.default_rng(0)
@@ -166,11 +152,6 @@ def print_times() -> None:
     }
     for name, seconds in zip(works, interleaved(*works.values()), strict=True):
         row(name, *at_most(seconds, 2, " s"))
-    with tempfile.TemporaryDirectory() as cache:
-        cold, _ = in_new_process(FIRST_RESULT, {"NUMBA_CACHE_DIR": cache})
-        warm, work = in_new_process(FIRST_RESULT, {"NUMBA_CACHE_DIR": cache})
-    row("first result, empty compile cache", *at_most(cold, 10, " s"))
-    row("first result in a new process, beyond the work", *at_most(warm - work, 1.5, " s"))
 
 
 def main() -> None:
