@@ -76,6 +76,8 @@ def _check_complete(tiff: tifffile.TiffFile, series: Any, errors: list[str]) -> 
         complete = series.dataoffset + series.nbytes <= tiff.filehandle.size
     else:
         complete = all(page is not None and _lies_in_file(page) for page in series)
+    if series.kind == "generic" and tiff.imagej_metadata:  # tifffile has given up on its planes
+        complete &= len(tiff.pages) >= tiff.imagej_metadata.get("images", 1)
     # A private tag that cannot be parsed is common, and harms no pixel.
     if not complete or any("TiffTag" not in error for error in errors):
         raise ValueError("it is truncated or damaged: some of its planes are missing")
