@@ -7,7 +7,7 @@ from napari.layers import Image
 from .._api.plan import Plan
 from .._api.settings import Settings
 from . import controls
-from .geometry import axis_letters, axis_names, levels_of, voxel_size
+from .geometry import axis_letters, axis_names, levels_of, units_of, voxel_size
 
 Axes = tuple[int, ...]
 
@@ -75,7 +75,8 @@ class AxesChoice:
         window = " × ".join(str(2 * radii[axis] + 1) for axis in plan.axes)
         text = f"Filters along {', '.join(names[axis] for axis in plan.axes)} in {window} pixels"
         if plan.spacing:
-            unit = f"{self._layer.units[plan.axes[-1]]:~P}".replace("pixel", "").replace("px", "")
+            unit = f"{units_of(self._layer)[plan.axes[-1]]:~P}"
+            unit = "" if unit in ("pixel", "px") else unit
             text += f" of {' × '.join(f'{step:.3g}' for step in plan.spacing)} {unit}".rstrip()
         apart = [
             name for axis, name in enumerate(names)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pint
 from napari.layers import Image
 
 from .._engine.tiles import Region
@@ -33,14 +34,21 @@ def axis_letters(layer: Image) -> str:
     return letters
 
 
+def units_of(layer: Image) -> list[Any]:
+    """napari 0.6 keeps a unit of None, which later versions turn into pixels."""
+    pixel = pint.get_application_registry().pixel
+    return [pixel if unit is None else unit for unit in layer.units]
+
+
 def voxel_size(layer: Image, axes: tuple[int, ...]) -> tuple[float, ...]:
     """The steps along some axes, in the unit of the last. Time counts as the finest step."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    unit, steps = layer.units[axes[-1]], []
+    units, steps = units_of(layer), []
+    unit = units[axes[-1]]
     for axis in axes:
         step = np.linalg.norm(layer.data_to_world(np.eye(layer.ndim)[axis]) - origin)
-        comparable = layer.units[axis].is_compatible_with(unit) and axis_letters(layer)[axis] != "T"
-        steps.append((step * layer.units[axis]).to(unit).magnitude if comparable else np.inf)
+        comparable = units[axis].is_compatible_with(unit) and axis_letters(layer)[axis] != "T"
+        steps.append((step * units[axis]).to(unit).magnitude if comparable else np.inf)
     finest = min(steps) if np.isfinite(min(steps)) else 1.0
     return tuple(float(f"{step if np.isfinite(step) else finest:.8g}") for step in steps)
 

@@ -14,7 +14,7 @@ from .._files import formats
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
 from .._files.writing import writing_image
-from .geometry import axis_letters, levels_of
+from .geometry import axis_letters, levels_of, units_of
 
 _WRITTEN_AT_ONCE = 2**24
 
@@ -51,7 +51,7 @@ def read_layer(path: Path) -> tuple[Any, dict[str, Any]]:
 
 def file_of(layer: Image) -> ImageFile:
     """A description that a thread can write, with no tie to the layer."""
-    described = zip(axis_letters(layer), layer.scale, layer.units, layer.translate, strict=True)
+    described = zip(axis_letters(layer), layer.scale, units_of(layer), layer.translate, strict=True)
     axes = [
         Axis.stated(letter, abs(step), str(unit), origin)
         for letter, step, unit, origin in described
