@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from measuring import heading, in_new_process, interleaved, milliseconds, row
-from napari_local_kernels._engine.lanes import load, multiply_add, store
+from napari_local_kernels._engine.simd import load, multiply_add, store
 from napari_local_kernels._engine.vector_ir import vector_bytes
 from peers import IMAGE, THREADS, ours
 

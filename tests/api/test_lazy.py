@@ -11,7 +11,7 @@ import napari_local_kernels as lk
 from napari_local_kernels import losses
 from napari_local_kernels._api.blocks import denoise_region
 from napari_local_kernels._api.plan import Plan
-from napari_local_kernels._engine.team import Team
+from napari_local_kernels._engine.threads import ThreadPool
 from specimens import RUNS, assert_same_result, every_run, noisy, with_holes
 
 FILTER = RUNS["filter"]
@@ -173,8 +173,8 @@ def test_the_alpha_of_one_plane_reads_no_other_plane():
 @every_filter
 def test_a_region_equals_that_part_of_the_whole(run):
     image, region = noisy((90, 90)), (slice(40, 50), slice(0, 30))
-    with Team(1) as team:
-        found = denoise_region(image, Plan.of(image, run), region, team)
+    with ThreadPool(1) as pool:
+        found = denoise_region(image, Plan.of(image, run), region, pool)
     assert_same_result(found, lk.denoise(image, run)[region], image[region], run)
 
 

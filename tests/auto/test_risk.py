@@ -9,7 +9,7 @@ from napari_local_kernels._auto.candidates import Blur, PatchFilter
 from napari_local_kernels._auto.noise import Noise, stabiliser_for
 from napari_local_kernels._auto.risk import RiskEstimate
 from napari_local_kernels._auto.survey import Survey
-from napari_local_kernels._engine.team import Team
+from napari_local_kernels._engine.threads import ThreadPool
 
 CANDIDATES = [Blur(0.0), Blur(1.5), PatchFilter(0, 3, 1, 0.3, 5), PatchFilter(-1.5, 3, 1, 1.0, 5)]
 
@@ -31,8 +31,8 @@ def photons(rng, clean):
 def estimates_and_errors(candidates, clean, noisy, noise):
     noisy = noisy.astype(np.float32)
     survey = Survey(noisy[None, None], np.ones(1), np.zeros((1, 1), int), [noise], None, (1.0, 1.0))
-    with Team() as team:
-        estimates = list(map(RiskEstimate(survey, team), candidates))
+    with ThreadPool() as pool:
+        estimates = list(map(RiskEstimate(survey, pool), candidates))
     errors = []
     for candidate in candidates:
         stabilised = noise.gain and candidate.stabilised

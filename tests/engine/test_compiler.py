@@ -11,7 +11,7 @@ from fresh_python import run_python
 # Prints whether numba compiled, and the result for the middle pixel.
 FILTER = """
     import napari_local_kernels as lk
-    from napari_local_kernels._engine.team import on_compile
+    from napari_local_kernels._engine.threads import on_compile
     heard = []
     on_compile.set(heard.append)
     out = lk.local_filter([0, 4, 0], lk.losses.Huber({gamma}), window=3, form="division-free")

@@ -11,8 +11,8 @@ from scipy import special
 
 from napari_local_kernels import kernels, losses
 from napari_local_kernels._engine.formula import trace
-from napari_local_kernels._engine.lanes import load, store
 from napari_local_kernels._engine.recipes import evaluate
+from napari_local_kernels._engine.simd import load, store
 from napari_local_kernels._engine.vector_ir import lane_count
 from specimens import LOSS_NAMES, loss_named
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from napari_local_kernels import losses
 from napari_local_kernels._engine import graph, tiles
-from napari_local_kernels._engine.team import Team
+from napari_local_kernels._engine.threads import ThreadPool
 from napari_local_kernels._model.neighbourhood import Neighbourhood
 from specimens import noisy, with_holes
 
@@ -27,8 +27,8 @@ def check_sums(image, window, patch=1, spatial_sigma=None, threads=1):
         return sums.loss
 
     planes = np.moveaxis(image, -1, 0)
-    with Team(threads) as team:
-        prices = graph.PairGraph(planes.shape, image.dtype, near, team).sweep(
+    with ThreadPool(threads) as pool:
+        prices = graph.PairGraph(planes.shape, image.dtype, near, pool).sweep(
             planes, loss.kernel(), keep, degree=True, squares=True, loss=loss
         )
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_local_kernels as lk
 from napari_local_kernels import kernels, losses
 from napari_local_kernels._api.plan import Plan
-from napari_local_kernels._engine.team import Team
+from napari_local_kernels._engine.threads import ThreadPool
 from napari_local_kernels._methods import slabs
 from specimens import KERNEL_NAMES, LOSS_NAMES, loss_named, noisy, with_holes
 
@@ -172,8 +172,8 @@ def test_the_noises_share_comes_off_the_distance():
 def test_overshooting_pixels_are_those_with_a_negative_weight_on_themselves(sigma):
     image = noisy((11, 13))
     run = lk.Settings(GAUSSIAN[0], form="division-free", sigma=sigma, window=5)
-    with Team(1) as team:
-        share = Plan.of(image, run).filter.overshooting_share(image[None], team)
+    with ThreadPool(1) as pool:
+        share = Plan.of(image, run).filter.overshooting_share(image[None], pool)
     others = oracle.Graph(image, window=5).kernel_matrix(GAUSSIAN[1], sigma).sum(axis=1) - 1
     assert share == np.mean(others > 1)
     assert (share > 0) == (sigma > 1)

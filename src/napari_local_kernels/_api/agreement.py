@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine import tiles
 from .._engine.memory import require_memory
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._methods.extent import finite_ends
 from . import running
 from .images import is_lazy
@@ -20,7 +20,7 @@ _PIECE = 2**18
 
 
 def compare_methods(
-    image: Any, settings: Settings, team: Team, peak: float | None = None
+    image: Any, settings: Settings, pool: ThreadPool, peak: float | None = None
 ) -> Comparison:
     local_settings = settings.replace(method="local")
     plan = Plan.of(image, settings.replace(method="map"))
@@ -28,14 +28,14 @@ def compare_methods(
         plan.require_memory(plan.shape)
         require_memory(3 * plan.dtype.itemsize * image.size, "the comparison", "compare on a crop")
     start = time.perf_counter()
-    with team.part(0, 0.1):
-        local = running.run(image, local_settings, team)
+    with pool.part(0, 0.1):
+        local = running.run(image, local_settings, pool)
     middle = time.perf_counter()
-    with team.part(0.1, 0.9):
-        solution = running.solve(image, settings, team)
+    with pool.part(0.1, 0.9):
+        solution = running.solve(image, settings, pool)
     seconds = (math.nan,) * 2 if is_lazy(image) else (middle - start, time.perf_counter() - middle)
-    with team.part(0.9, 1):
-        bound = running.bound(image, local, settings, team) if running.has_bound(settings) else None
+    with pool.part(0.9, 1):
+        bound = running.bound(image, local, settings, pool) if running.has_bound(settings) else None
     given, filtered, solved = map(plan.colours, (image, local, solution.image))
     peak = value_range(given) if peak is None else peak
     return Comparison(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine import tiles
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._methods import stabilised
 from .._methods.outcome import Outcome
@@ -17,7 +17,7 @@ _FILTERED = Outcome(True, [], 0.0)
 
 
 def denoise_block(
-    block: Array, plan: Plan, place: Region, team: Team, alphas: Sequence[Array] = ()
+    block: Array, plan: Plan, place: Region, pool: ThreadPool, alphas: Sequence[Array] = ()
 ) -> tuple[Array, Outcome]:
     """Denoise the block that lies at ``place``, with each iteration's α if that is known."""
     out = np.empty(block.shape, plan.dtype)
@@ -27,34 +27,34 @@ def denoise_block(
     transform = plan.transform(place) if plan.settings.sigma else None
     source, outcome, span = image, _FILTERED, (0.0, 1.0)
     if transform:
-        with team.part(0, 0.02):
-            stabilised.stabilise(image, target, transform, team)
+        with pool.part(0, 0.02):
+            stabilised.stabilise(image, target, transform, pool)
         source, span = target, (0.02, 0.9)
-    with team.part(*span):
+    with pool.part(*span):
         if plan.settings.method == "map":
-            outcome = plan.solver.run(source, target, team)
+            outcome = plan.solver.run(source, target, pool)
         else:
-            plan.filter.run(source, target, team, alphas or [None] * plan.settings.iterations)
+            plan.filter.run(source, target, pool, alphas or [None] * plan.settings.iterations)
     if transform:
-        with team.part(0.9, 1):
-            stabilised.restore(image, target, transform, plan.near, team)
+        with pool.part(0.9, 1):
+            stabilised.restore(image, target, transform, plan.near, pool)
     return out, outcome
 
 
-def as_filtered(block: Array, plan: Plan, place: Region, team: Team) -> Array:
+def as_filtered(block: Array, plan: Plan, place: Region, pool: ThreadPool) -> Array:
     """Return a copy of the block as the method sees it: stabilised, with channels first."""
     image = plan.channels_first(block)
     seen = image.astype(plan.dtype)
     if transform := plan.transform(place):
-        stabilised.stabilise(image, seen, transform, team)
+        stabilised.stabilise(image, seen, transform, pool)
     return seen
 
 
-def denoise_region(image: Any, plan: Plan, region: Region, team: Team) -> Array:
+def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> Array:
     """Return a region of the whole image's result, and read no more than that takes."""
     halo = plan.halo
     if plan.needs_whole_image:
         halo = tuple(n if axis in plan.axes else 0 for axis, n in enumerate(plan.shape))
-    outer, inner = tiles.with_rim(region, halo, plan.shape)
+    outer, inner = tiles.with_halo(region, halo, plan.shape)
     plan.require_memory(tuple(part.stop - part.start for part in outer))
-    return denoise_block(np.asarray(image[outer]), plan, outer, team)[0][inner]
+    return denoise_block(np.asarray(image[outer]), plan, outer, pool)[0][inner]

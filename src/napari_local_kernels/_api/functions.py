@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import kernels
-from .._engine.team import Progress
+from .._engine.threads import Progress
 from .._model import checks
 from .._model.curves import Kernel, Loss, as_kernel, as_loss
 from .._model.neighbourhood import MAX_WINDOW_SIDE
@@ -69,8 +69,8 @@ def local_filter(
         spatial_sigma=spatial_sigma, form=form, alpha=alpha, iterations=iterations,
         channel_axis=channel_axis, axes=axes, spacing=spacing,
     )  # fmt: skip
-    with running.team_for(threads, progress) as team:
-        return running.run(accept(image), settings, team)
+    with running.pool_for(threads, progress) as pool:
+        return running.run(accept(image), settings, pool)
 
 
 def map_denoise(
@@ -106,8 +106,8 @@ def map_denoise(
         spatial_sigma=spatial_sigma, tol=tol, max_iterations=max_iterations,
         channel_axis=channel_axis, axes=axes, spacing=spacing,
     )  # fmt: skip
-    with running.team_for(threads, progress) as team:
-        return running.solve(accept(image), settings, team)
+    with running.pool_for(threads, progress) as pool:
+        return running.solve(accept(image), settings, pool)
 
 
 def compare(
@@ -160,8 +160,8 @@ def compare(
     else:
         raise TypeError("give either Settings or options; Settings.replace changes an option")
     peak = None if peak is None else checks.positive("peak", peak)
-    with running.team_for(threads, progress) as team:
-        return compare_methods(accept(image), settings, team, peak)
+    with running.pool_for(threads, progress) as pool:
+        return compare_methods(accept(image), settings, pool, peak)
 
 
 def error_bound(
@@ -201,8 +201,8 @@ def error_bound(
     image, result = accept(image), accept(result, "result")
     if result.shape != image.shape:
         raise ValueError(f"result must have the image's shape {image.shape}, got {result.shape}")
-    with running.team_for(threads, progress) as team:
-        return running.bound(image, result, settings, team)
+    with running.pool_for(threads, progress) as pool:
+        return running.bound(image, result, settings, pool)
 
 
 def bilateral(
@@ -266,8 +266,8 @@ def _textbook_average(
 ) -> Any:
     image = accept(image)
     settings = settings.replace(sigma=Plan.of(image, settings).near.textbook_sigma)
-    with running.team_for(threads, progress) as team:
-        return running.run(image, settings, team)
+    with running.pool_for(threads, progress) as pool:
+        return running.run(image, settings, pool)
 
 
 def _settings(curve: Kernel | Loss, **options: Any) -> Settings:

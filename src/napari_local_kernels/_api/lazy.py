@@ -16,7 +16,7 @@ from dask.utils import cached_cumsum
 
 from .._engine import tiles
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._methods.bound import residual_squares
 from .._methods.local import alpha_from
@@ -57,7 +57,7 @@ class _Grid:
         """Where a chunk with its halo lies in the image, and where the chunk lies in that."""
         edges = (cached_cumsum(sides, initial_zero=True) for sides in self.chunks)
         region = tuple(slice(at[i], at[i + 1]) for at, i in zip(edges, index, strict=True))
-        return tiles.with_rim(region, self.halo, self.plan.shape)
+        return tiles.with_halo(region, self.halo, self.plan.shape)
 
     def map(
         self, task: Callable[..., Any], *arrays: da.Array, chunks: Any = None, dtype: Any = None
@@ -134,18 +134,18 @@ def _per_image(alphas: tuple[Array, ...], plan: Plan) -> list[Array]:
 
 def _alpha_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> Array:
     plan, (outer, inner) = grid.plan, grid.places(block_id)
-    with Team(1) as team:
-        seen = as_filtered(np.asarray(block), plan, outer, team)
-        plan.filter.run(seen, seen, team, _per_image(alphas, plan))
-        sums = plan.filter.alpha_sums(seen, team, plan.mask(block.shape, inner))
+    with ThreadPool(1) as pool:
+        seen = as_filtered(np.asarray(block), plan, outer, pool)
+        plan.filter.run(seen, seen, pool, _per_image(alphas, plan))
+        sums = plan.filter.alpha_sums(seen, pool, plan.mask(block.shape, inner))
     return _fraction(sums, plan.on_image_axes(sums.shape[1:], 1))
 
 
 def _residual_chunk(block: Array, result: Array, grid: _Grid, block_id: Index) -> Array:
     plan, inner = grid.plan, grid.places(block_id)[1]
     x, u = (plan.channels_first(np.asarray(array)) for array in (block, result))
-    with Team(1) as team:
-        sums = residual_squares(x, u, plan.solver, team, plan.mask(block.shape, inner))
+    with ThreadPool(1) as pool:
+        sums = residual_squares(x, u, plan.solver, pool, plan.mask(block.shape, inner))
     return _fraction(sums, (1,) * block.ndim)
 
 
@@ -159,8 +159,8 @@ def _solve_chunk(
     block: Array, *alphas: Array, grid: _Grid, block_id: Index
 ) -> tuple[Array, Outcome]:
     plan, (outer, inner) = grid.plan, grid.places(block_id)
-    with Team(1) as team:
-        out, outcome = denoise_block(np.asarray(block), plan, outer, team, _per_image(alphas, plan))
+    with ThreadPool(1) as pool:
+        out, outcome = denoise_block(np.asarray(block), plan, outer, pool, _per_image(alphas, plan))
     # A view would keep the halo in memory.
     return out[inner].copy() if any(grid.halo) else out, outcome
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.team import Progress, Team
+from .._engine.threads import Progress, ThreadPool
 from .._methods.bound import residual_squares
 from .._model import checks
 from .blocks import denoise_block
@@ -18,13 +18,15 @@ from .results import MapResult, unconverged_message
 from .settings import Settings
 
 
-def team_for(threads: Any, progress: Progress | None) -> Team:
+def pool_for(threads: Any, progress: Progress | None) -> ThreadPool:
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the share that is done, got {progress!r}")
-    return Team(None if threads is None else checks.integer("threads", threads, least=1), progress)
+    return ThreadPool(
+        None if threads is None else checks.integer("threads", threads, least=1), progress
+    )
 
 
-def run(image: Any, settings: Settings, team: Team) -> Any:
+def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
     plan = Plan.of(image, settings)
     if settings.method == "local" and settings.kernel._vanishes:
         _warn(f"{settings.kernel!r} is 0 everywhere, so the filter does nothing; use order 1")
@@ -35,20 +37,20 @@ def run(image: Any, settings: Settings, team: Team) -> Any:
 
         return denoise_lazily(image, plan)
     plan.require_memory(plan.shape)
-    out, outcome = denoise_block(image, plan, plan.whole, team)
+    out, outcome = denoise_block(image, plan, plan.whole, pool)
     if not outcome.converged:
         _warn(unconverged_message(settings), RuntimeWarning)
     return out
 
 
-def solve(image: Any, settings: Settings, team: Team) -> MapResult:
+def solve(image: Any, settings: Settings, pool: ThreadPool) -> MapResult:
     plan = Plan.of(image, settings.replace(method="map"))
     if is_lazy(image):
         from .lazy import solve_lazily
 
         return solve_lazily(image, plan)
     plan.require_memory(plan.shape)
-    out, (converged, objective, residual) = denoise_block(image, plan, plan.whole, team)
+    out, (converged, objective, residual) = denoise_block(image, plan, plan.whole, pool)
     return MapResult(out, converged, len(objective) - 1, np.array(objective), residual)
 
 
@@ -57,7 +59,7 @@ def has_bound(settings: Settings) -> bool:
     return loss.convex and loss.smooth and not settings.noise and not settings.stabiliser
 
 
-def bound(image: Any, result: Any, settings: Settings, team: Team) -> Any:
+def bound(image: Any, result: Any, settings: Settings, pool: ThreadPool) -> Any:
     # It takes a single pass, and so has the local filter's needs, whatever the method.
     plan = Plan.of(image, settings.replace(method="local", form="division-free", alpha=1.0))
     if is_lazy(image) or is_lazy(result):
@@ -65,7 +67,7 @@ def bound(image: Any, result: Any, settings: Settings, team: Team) -> Any:
 
         return residual_rms_lazily(image, result, plan)
     squares, count = residual_squares(
-        plan.channels_first(image), plan.channels_first(result), plan.solver, team
+        plan.channels_first(image), plan.channels_first(result), plan.solver, pool
     )
     return math.sqrt(squares / max(count, 1))
 

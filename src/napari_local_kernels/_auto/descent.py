@@ -7,7 +7,7 @@ in the image hardly ever changes it.
 import math
 from typing import Generic, TypeVar
 
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .candidates import Blur, PatchFilter, first_guesses
 from .risk import RiskEstimate
 
@@ -36,14 +36,14 @@ _FINE_MOVES: list[dict[str, float]] = [
 ]
 
 
-def best_candidate(risk: RiskEstimate, team: Team) -> Blur | PatchFilter:
-    blurs = _Descent(Blur(0.0), risk, team, math.inf)
-    with team.part(0, 0):
+def best_candidate(risk: RiskEstimate, pool: ThreadPool) -> Blur | PatchFilter:
+    blurs = _Descent(Blur(0.0), risk, pool, math.inf)
+    with pool.part(0, 0):
         for stride in (1, 0.5, 0.25):
             blurs.follow({"width": stride})
 
     first, *others = first_guesses(risk.survey.steps, blurs.best)
-    filters = _Descent(first, risk, team, _BUDGET)
+    filters = _Descent(first, risk, pool, _BUDGET)
     for guess in others:
         filters.improves(guess)
     for move in _COARSE_MOVES:
@@ -58,8 +58,8 @@ def best_candidate(risk: RiskEstimate, team: Team) -> Blur | PatchFilter:
 class _Descent(Generic[Kind]):
     """The best candidate so far."""
 
-    def __init__(self, start: Kind, risk: RiskEstimate, team: Team, budget: float) -> None:
-        self._risk, self._team, self._budget = risk, team, budget
+    def __init__(self, start: Kind, risk: RiskEstimate, pool: ThreadPool, budget: float) -> None:
+        self._risk, self._pool, self._budget = risk, pool, budget
         self._spent = 0.0
         self._tried: set[Kind] = {start}
         self.best: Kind = start
@@ -88,7 +88,7 @@ class _Descent(Generic[Kind]):
     def _score(self, candidate: Kind) -> float:
         done = self._spent / self._budget
         self._spent += self._risk.work(candidate)
-        with self._team.part(done, done):
+        with self._pool.part(done, done):
             return self._risk(candidate)
 
 

@@ -7,7 +7,7 @@ from .. import kernels
 from .._api import running
 from .._api.images import accept
 from .._api.settings import Settings
-from .._engine.team import Progress
+from .._engine.threads import Progress
 
 
 def tune(
@@ -24,9 +24,9 @@ def tune(
     from .search import choose_settings
 
     layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
-    with running.team_for(threads, progress) as team:
+    with running.pool_for(threads, progress) as pool:
         return choose_settings(
-            accept(image), Settings(kernels.Constant(), rgba=rgba, **layout), team
+            accept(image), Settings(kernels.Constant(), rgba=rgba, **layout), pool
         )
 
 
@@ -59,12 +59,12 @@ def denoise(
     image = accept(image)
     layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
     layout = {name: value for name, value in layout.items() if value is not None}
-    with running.team_for(threads, progress) as team:
+    with running.pool_for(threads, progress) as pool:
         if settings is not None:
-            return running.run(image, settings.replace(**layout), team)
+            return running.run(image, settings.replace(**layout), pool)
         from .search import choose_settings
 
-        with team.part(0, 0.5):
-            settings = choose_settings(image, Settings(kernels.Constant(), **layout), team)
-        with team.part(0.5, 1):
-            return running.run(image, settings, team)
+        with pool.part(0, 0.5):
+            settings = choose_settings(image, Settings(kernels.Constant(), **layout), pool)
+        with pool.part(0.5, 1):
+            return running.run(image, settings, pool)

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .._api.crops import sample_crops, spatial_steps
 from .._api.plan import Plan
 from .._api.settings import Settings
 from .._engine.graph import Array
 from .._model.stabiliser import Stabiliser
-from .sites import read_sites, spatial_steps
 from .spectrum import fit_spectrum, quietest
 
 _SIDE, _SIDE_IN_1D = 8, 32
@@ -76,7 +76,7 @@ def noise_level(image: Any, layout: Settings) -> float:
     axes = sorted(plan.axes)
     finest = _block_axes([plan.shape[axis] for axis in axes], spatial_steps(plan))
     plan = Plan.of(image, layout.replace(axes=[axes[i] for i in finest] or axes, spacing=None))
-    sites = read_sites(image, plan, _GLANCE_PIXELS)
+    sites = sample_crops(image, plan, _GLANCE_PIXELS)
     levels = [_felt_level(channel) for channel in sites.swapaxes(0, 1)]
     finite = sites[np.isfinite(sites)]
     spread = float(np.ptp(finite)) if finite.size else 0.0

@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 from .._api.blocks import denoise_block
 from .._api.plan import Plan
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .candidates import Candidate
 from .noise import stabiliser_for
 from .spectrum import coloured_power
@@ -30,8 +30,8 @@ _RIM = 3
 class RiskEstimate:
     """A candidate's mean squared error on a survey's crops, in units of the noise's variance."""
 
-    def __init__(self, survey: Survey, team: Team) -> None:
-        self.survey, self._team = survey, team
+    def __init__(self, survey: Survey, pool: ThreadPool) -> None:
+        self.survey, self._pool = survey, pool
         crops = survey.crops
         self._weights = np.expand_dims(survey.weights, tuple(range(1, crops.ndim)))
         self._weights = self._weights * np.isfinite(crops)
@@ -82,7 +82,7 @@ class RiskEstimate:
 
     def _filtered(self, stack: Array, candidate: Candidate) -> Array:
         plan = self._plan(stack, candidate)
-        return denoise_block(stack, plan, plan.whole, self._team)[0]
+        return denoise_block(stack, plan, plan.whole, self._pool)[0]
 
 
 def _mean(values: Array, weights: Array) -> float:

@@ -6,7 +6,7 @@ from .. import kernels
 from .._api.plan import Plan
 from .._api.presets import default_window, layout_of
 from .._api.settings import Settings
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._model.stabiliser import Stabiliser
 from .candidates import Blur, Candidate
 from .descent import best_candidate
@@ -21,21 +21,21 @@ _ALIKE = 1.1
 _MOST_SHIFT = 0.002
 
 
-def choose_settings(image: Any, layout: Settings, team: Team) -> Settings:
+def choose_settings(image: Any, layout: Settings, pool: ThreadPool) -> Settings:
     """Return settings for the image, on the axes of ``layout``."""
     plan, given = Plan.of(image, layout.replace(window=3)), layout_of(layout)
-    with team.part(0, 0.15):
-        seen = survey(image, plan, team)
+    with pool.part(0, 0.15):
+        seen = survey(image, plan, pool)
     if seen is None:
         window = default_window(len(plan.axes))
         return Settings(kernels.Gaussian(1.0), sigma=0, window=window, **given)
 
-    risk = RiskEstimate(seen, team)
-    with team.part(0.15, 1):
-        best = best_candidate(risk, team)
+    risk = RiskEstimate(seen, pool)
+    with pool.part(0.15, 1):
+        best = best_candidate(risk, pool)
 
     unit = max(noise.typical for noise in seen.noises)
-    with team.part(1, 1):
+    with pool.part(1, 1):
         stabiliser = _stabiliser(best, unit, risk)
     return best.settings(unit, seen.steps, stabiliser=stabiliser, **given)
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._api.crops import box_within, even_starts, sample_crops, spatial_steps
 from .._api.plan import Plan
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .noise import Noise, estimate_noise
-from .sites import box_within, even_starts, read_sites, spatial_steps
 
 _READ_PIXELS = 2**21
 _GLANCE_PIXELS = 2**16
@@ -42,7 +42,7 @@ class Survey:
         return any(noise.gain for noise in self.noises)
 
 
-def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
+def survey(image: Any, plan: Plan, pool: ThreadPool) -> Survey | None:
     """Return None for an image that shows no noise."""
     axis, steps = _separate_channel_axis(image, plan), spatial_steps(plan)
     places = [{}] if axis is None else [{axis: index} for index in range(plan.shape[axis])]
@@ -53,10 +53,10 @@ def survey(image: Any, plan: Plan, team: Team) -> Survey | None:
     noises: list[Noise] = []
     chosen: list[tuple[Array, Array, Array]] = []
     for place in places:
-        team.report()
-        sites = read_sites(image, plan, pixels, place)
-        with team.part(0, 0):
-            found = team.map(estimate, list(sites.swapaxes(0, 1)))
+        pool.report()
+        sites = sample_crops(image, plan, pixels, place)
+        with pool.part(0, 0):
+            found = pool.map(estimate, list(sites.swapaxes(0, 1)))
         if any(noise.typical for noise in found):
             # A channel without noise must not outweigh the others, nor count for nothing.
             quietest = min(noise.typical for noise in found if noise.typical)
@@ -82,7 +82,7 @@ def _separate_channel_axis(image: Any, plan: Plan) -> int | None:
     contrasts, steps = {}, spatial_steps(plan)
     for axis, length in enumerate(plan.shape):
         if axis not in plan.axes and 1 < length <= _MOST_CHANNELS:
-            glances = (read_sites(image, plan, _GLANCE_PIXELS, {axis: i}) for i in range(length))
+            glances = (sample_crops(image, plan, _GLANCE_PIXELS, {axis: i}) for i in range(length))
             levels = [estimate_noise(seen[:, 0], steps, _LEAST_BLOCKS).typical for seen in glances]
             if any(levels):
                 contrasts[axis] = max(levels) / min(filter(None, levels))

@@ -14,7 +14,7 @@ import numpy as np
 from .._api.plan import Plan
 from .._engine.graph import Array
 from .._engine.memory import TooLargeError
-from .._engine.tiles import Region, regions, with_rim
+from .._engine.tiles import Region, regions, with_halo
 from .._files.image_file import ImageFile
 
 # Decoding a pixel costs about a tenth of filtering it.
@@ -68,7 +68,7 @@ class Cutting:
         if not (from_file or self.image.is_large):
             pixels = self.image.data
         for region in regions(self.image.shape, self.block):
-            outer, inner = with_rim(region, self.halo, self.image.shape)
+            outer, inner = with_halo(region, self.halo, self.image.shape)
             source = pixels[outer] if isinstance(pixels, np.ndarray) else pixels
             yield Block(region, outer, inner, source)
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._api import running
 from .._api.blocks import as_filtered
 from .._api.plan import Plan
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._files.image_file import ImageFile
 
 _MADE_UP_SIDE = 4
@@ -20,24 +20,24 @@ def rehearse(image: ImageFile, plan: Plan) -> None:
     settings = plan.settings.replace(stabiliser=None, max_iterations=2)
     shape = _small_shape(plan, _MADE_UP_SIDE)
     pixels = np.random.default_rng(0).integers(0, 2, shape).astype(image.dtype)
-    with Team(1) as team:
+    with ThreadPool(1) as pool:
         if settings.method == "map":
-            running.solve(pixels, settings, team)
+            running.solve(pixels, settings, pool)
         else:
             # A number stands in for a rule, which may have no value on such pixels.
             running.run(
-                pixels, settings.replace(alpha=1.0) if plan.needs_whole_image else settings, team
+                pixels, settings.replace(alpha=1.0) if plan.needs_whole_image else settings, pool
             )
-            _warn_of_overshoot(image, plan, team)
+            _warn_of_overshoot(image, plan, pool)
 
 
-def _warn_of_overshoot(image: ImageFile, plan: Plan, team: Team) -> None:
+def _warn_of_overshoot(image: ImageFile, plan: Plan, pool: ThreadPool) -> None:
     s = plan.settings
     if s.form == "normalized" or (s.sigma <= 1 and s.alpha == 1 and s.loss.smooth):
         return  # a weighted average
     region = image.middle(_small_shape(plan, round(_SAMPLED_PIXELS ** (1 / len(plan.axes)))))
-    seen = as_filtered(np.asarray(image.pixels[region]), plan, region, team)
-    if (share := plan.filter.overshooting_share(seen, team)) > _HARMLESS_SHARE:
+    seen = as_filtered(np.asarray(image.pixels[region]), plan, region, pool)
+    if (share := plan.filter.overshooting_share(seen, pool)) > _HARMLESS_SHARE:
         warnings.warn(
             f"the division-free filter overshoots at {share:.0%} of the pixels in the image's "
             "middle; lower --sigma, or use --form normalized",

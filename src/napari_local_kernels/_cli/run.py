@@ -102,7 +102,7 @@ class Run:
         cutting: Cutting,
         records: Mapping[str, Mapping[str, Any]],
     ) -> list[Found]:
-        """Write the images of ``work(alphas, block, team)`` to the outputs that have these records.
+        """Write the images of ``work(alphas, block, pool)`` to the outputs that have these records.
 
         Return what else it found in each block. ``plan`` is the one whose α is meant.
         """

@@ -12,7 +12,7 @@ from .._api.agreement import squared_error, subtract
 from .._api.blocks import as_filtered, denoise_block
 from .._api.plan import Plan
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._files.conversion import convert
 from .._files.target import Writer
 from .._methods.bound import residual_squares
@@ -33,11 +33,11 @@ class Delivery(NamedTuple):
 class Delivering(Generic[Found]):
     """Does some work on a block, and writes those of its images that can be written from afar."""
 
-    work: Callable[[Block, Team], tuple[Sequence[Array], Found]]
+    work: Callable[[Block, ThreadPool], tuple[Sequence[Array], Found]]
     outputs: Sequence[tuple[np.dtype[Any], Writer | None]]
 
-    def __call__(self, block: Block, team: Team) -> tuple[list[Delivery], Found]:
-        images, found = self.work(block, team)
+    def __call__(self, block: Block, pool: ThreadPool) -> tuple[list[Delivery], Found]:
+        images, found = self.work(block, pool)
         deliveries = []
         for image, (dtype, writer) in zip(images, self.outputs, strict=True):
             pixels, clipped = convert(image[block.inner], dtype)
@@ -57,36 +57,36 @@ def _alphas_of(block: Block, plan: Plan, alphas: Sequence[Array]) -> list[Array]
     return [alpha[alpha_region(block, plan)] for alpha in alphas]
 
 
-def sum_for_alpha(plan: Plan, earlier: Sequence[Array], block: Block, team: Team) -> Array:
-    seen = as_filtered(block.read(), plan, block.outer, team)
-    plan.filter.run(seen, seen, team, _alphas_of(block, plan, earlier))
-    return plan.filter.alpha_sums(seen, team, block.counted(plan))
+def sum_for_alpha(plan: Plan, earlier: Sequence[Array], block: Block, pool: ThreadPool) -> Array:
+    seen = as_filtered(block.read(), plan, block.outer, pool)
+    plan.filter.run(seen, seen, pool, _alphas_of(block, plan, earlier))
+    return plan.filter.alpha_sums(seen, pool, block.counted(plan))
 
 
 def denoise(
-    plan: Plan, alphas: Sequence[Array], block: Block, team: Team
+    plan: Plan, alphas: Sequence[Array], block: Block, pool: ThreadPool
 ) -> tuple[list[Array], Outcome]:
     alphas = _alphas_of(block, plan, alphas)
-    result, outcome = denoise_block(block.read(), plan, block.outer, team, alphas)
+    result, outcome = denoise_block(block.read(), plan, block.outer, pool, alphas)
     return [result], outcome
 
 
 def compare(
-    local_plan: Plan, map_plan: Plan, alphas: Sequence[Array], block: Block, team: Team
+    local_plan: Plan, map_plan: Plan, alphas: Sequence[Array], block: Block, pool: ThreadPool
 ) -> tuple[list[Array], Tally]:
     given, alphas = block.read(), _alphas_of(block, local_plan, alphas)
     start = time.perf_counter()
-    with team.part(0, 0.1):
-        local, _ = denoise_block(given, local_plan, block.outer, team, alphas)
+    with pool.part(0, 0.1):
+        local, _ = denoise_block(given, local_plan, block.outer, pool, alphas)
     middle = time.perf_counter()
-    with team.part(0.1, 0.9):
-        solved, outcome = denoise_block(given, map_plan, block.outer, team)
+    with pool.part(0.1, 0.9):
+        solved, outcome = denoise_block(given, map_plan, block.outer, pool)
     end = time.perf_counter()
     residual = np.zeros(2)
     if running.has_bound(map_plan.settings):
-        with team.part(0.9, 1):
+        with pool.part(0.9, 1):
             views = map_plan.channels_first(given), map_plan.channels_first(local)
-            residual = residual_squares(*views, map_plan.solver, team, block.counted(map_plan))
+            residual = residual_squares(*views, map_plan.solver, pool, block.counted(map_plan))
     x, u, v = (map_plan.colours(image[block.inner]) for image in (given, local, solved))
     tally = Tally(
         squared_error(u, v), squared_error(x, v), residual, finite_ends(x),

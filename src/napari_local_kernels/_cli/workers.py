@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
-from .._engine.team import Progress, Team
+from .._engine.threads import Progress, ThreadPool
 from .console import EXPECTED_ERRORS, Console
 from .cutting import Block, Cutting
 
@@ -29,18 +29,18 @@ class ThisMachine:
 
     def run(
         self,
-        task: Callable[[Block, Team], Result],
+        task: Callable[[Block, ThreadPool], Result],
         cutting: Cutting,
         receive: Callable[[Block, Result], object],
         progress: Progress,
     ) -> None:
         """Call ``receive`` with each block's result."""
         count = len(cutting)
-        with Team(self._threads, progress) as team:
+        with ThreadPool(self._threads, progress) as pool:
             for index, block in enumerate(cutting.blocks(from_file=False)):
-                with team.part(index / count, (index + 1) / count):
-                    receive(block, task(block, team))
-                    team.report(1)
+                with pool.part(index / count, (index + 1) / count):
+                    receive(block, task(block, pool))
+                    pool.report(1)
 
 
 class Cluster:
@@ -72,7 +72,7 @@ class Cluster:
 
     def run(
         self,
-        task: Callable[[Block, Team], Result],
+        task: Callable[[Block, ThreadPool], Result],
         cutting: Cutting,
         receive: Callable[[Block, Result], object],
         progress: Progress,
@@ -120,7 +120,7 @@ class Cluster:
 Workers = ThisMachine | Cluster
 
 
-def _on_one_thread(task: Callable[[Block, Team], Result], block: Block) -> Result:
+def _on_one_thread(task: Callable[[Block, ThreadPool], Result], block: Block) -> Result:
     """dask already runs a task on every core."""
-    with Team(1) as team:
-        return task(block, team)
+    with ThreadPool(1) as pool:
+        return task(block, pool)

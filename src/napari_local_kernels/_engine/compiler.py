@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-from .team import on_compile
+from .threads import on_compile
 from .vector_ir import numba_config
 
 _lock = threading.Lock()

@@ -1,11 +1,11 @@
-"""The loops of `flows.Flows`. Arrays are flat, with a rim of NaN and planes of ``size``."""
+"""The loops of `flows.Flows`. Arrays are flat, with a halo of NaN and planes of ``size``."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .lanes import filled, if_present, load, maximum, minimum, over_root, store
+from .simd import filled, if_present, load, maximum, minimum, over_root, store
 
 
 def build_advance(dtype: str, lanes: int, channels: int) -> Callable[..., None]:

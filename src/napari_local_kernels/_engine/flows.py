@@ -13,7 +13,7 @@ from .compiler import compiled
 from .flow_loops import build_advance, build_flatten, build_join, build_measure, build_relax
 from .graph import Array
 from .memory import aligned_zeros
-from .team import Team
+from .threads import ThreadPool
 from .vector_ir import lane_count
 
 # Enough bands for the threads, of which each stays in the cache and is worth a call.
@@ -27,12 +27,12 @@ class Verdict(NamedTuple):
 
 
 class Flows:
-    def __init__(self, image: Array, offsets: Array, limits: Array, team: Team) -> None:
+    def __init__(self, image: Array, offsets: Array, limits: Array, pool: ThreadPool) -> None:
         """``image`` is float with channels first, and ``limits`` bound the flows' norms."""
-        self._team, self._channels, dtype = team, len(image), image.dtype
+        self._pool, self._channels, dtype = pool, len(image), image.dtype
         lanes = lane_count(dtype)
         self._variant = (dtype.name, lanes, self._channels)
-        # One rim serves both sides, because the end of a row touches the start of the next.
+        # One halo serves both sides, because the end of a row touches the start of the next.
         padded = np.array(image.shape[1:]) + np.abs(offsets).max(axis=0) * (
             np.arange(image.ndim - 1) > 0
         )
@@ -91,7 +91,7 @@ class Flows:
             relax(*relaxing, start, stop, -1)
 
         for parity in (0, 1):
-            self._team.map(visit, range(parity, len(self._bands), 2))
+            self._pool.map(visit, range(parity, len(self._bands), 2))
 
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""
@@ -100,10 +100,10 @@ class Flows:
         variant = (self._u.dtype.name, self._channels, index_type.name)
         arrays = (parents, self._x, self._flows, self._shifts, self._limits)
         join = compiled(build_join, variant, (*arrays, 0, 0, True))
-        self._team.map(lambda band: join(*arrays, *band, True), self._bands)
+        self._pool.map(lambda band: join(*arrays, *band, True), self._bands)
         for band in self._bands:
             join(*arrays, *band, False)
-            self._team.report()
+            self._pool.report()
         room = (np.empty(self._size), np.empty_like(parents))
         arguments = (self._candidate, self._u, parents, self._centre, *room)
         compiled(build_flatten, variant, arguments)(*arguments)
@@ -112,7 +112,7 @@ class Flows:
         """The objective is 1-strongly convex, so twice the duality gap bounds the squared error."""
         arrays = (self._candidate, self._x, self._flows, self._shifts, self._limits)
         measure = compiled(build_measure, self._variant, (*arrays, 0, 0))
-        parts = self._team.map(lambda band: measure(*arrays, *band), self._bands)
+        parts = self._pool.map(lambda band: measure(*arrays, *band), self._bands)
         moved, variation, astray, slack = np.sum(parts, axis=(0, 2)).tolist()
         return Verdict(moved / 2 + variation, math.sqrt(moved), math.sqrt(astray + 2 * slack))
 

@@ -14,14 +14,14 @@ from .compiler import compiled
 from .formula import trace
 from .memory import aligned_zeros
 from .pair_loop import build_pair_loop
-from .team import Team
+from .threads import ThreadPool
 from .tiles import Region
 from .vector_ir import lane_count
 
 Array = NDArray[Any]
 Result = TypeVar("Result")
 
-# Bytes in one plane of a tile: what suits the second-level cache, and what a wide rim may claim.
+# Bytes in one plane of a tile: what suits the second-level cache, and what a wide halo may claim.
 _TILE_BYTES = 2**20
 _PATCH_TILE_BYTES = 2**18
 _MOST_TILE_BYTES = 2**21
@@ -53,14 +53,14 @@ class PairGraph:
     """The pairs of arrays of one shape, with channels first."""
 
     def __init__(
-        self, shape: tuple[int, ...], dtype: np.dtype[Any], near: Neighbourhood, team: Team
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], near: Neighbourhood, pool: ThreadPool
     ) -> None:
-        self.team, self.dtype, self.near = team, dtype, near
+        self.pool, self.dtype, self.near = pool, dtype, near
         self.channels, self.shape = shape[0], shape[1:]
         self.offsets, self.spatial = near.pairs(self.shape)
         radii = np.abs(self.offsets).max(axis=0, initial=0)
         patch_radii = np.minimum(near.patch_radii, np.array(self.shape) - 1)
-        self._rim = tuple((radii + 2 * patch_radii).tolist())
+        self._halo = tuple((radii + 2 * patch_radii).tolist())
         self._patched = near.patch_size > 1
         self._patch_fits = np.array_equal(patch_radii, near.patch_radii)
 
@@ -68,10 +68,10 @@ class PairGraph:
         wanted = _PATCH_TILE_BYTES if self._patched else _TILE_BYTES
         wanted = min(wanted, max(math.prod(self.shape) * pixel_bytes // 12, _LEAST_TILE_BYTES))
         tile = tiles.tile_shape(
-            self.shape, self._rim, wanted // pixel_bytes, _MOST_TILE_BYTES // pixel_bytes
+            self.shape, self._halo, wanted // pixel_bytes, _MOST_TILE_BYTES // pixel_bytes
         )
         self.regions = tiles.regions(self.shape, tile)
-        *slow, row = (n + 2 * r for n, r in zip(tile, self._rim, strict=True))
+        *slow, row = (n + 2 * r for n, r in zip(tile, self._halo, strict=True))
         # Whole cache lines align the rows. A multiple of four would crowd them in the cache.
         line = 64 // dtype.itemsize
         lines = -(-row // line)
@@ -129,7 +129,7 @@ class PairGraph:
             self.dtype.name, lane_count(self.dtype), self.channels, self._patched,
             traced.recipes[0], "".join(traced.recipes[1:]), degree, squares,
         )  # fmt: skip
-        first = _MARGIN + int(np.dot(self._rim, self._strides))
+        first = _MARGIN + int(np.dot(self._halo, self._strides))
 
         def visit(region: Region) -> Result:
             space = self._scratch()
@@ -144,9 +144,9 @@ class PairGraph:
                     self._box, self.near.patch_size, complete, traced.parameters, traced.tables,
                 )  # fmt: skip
                 compiled(build_pair_loop, variant, arguments)(*arguments)
-                self.team.report()
+                self.pool.report()
             if own_weight is not None:
-                with np.errstate(all="ignore"):  # with the rim, which is three times as fast
+                with np.errstate(all="ignore"):  # with the halo, which is three times as fast
                     np.divide(space.sums[0], space.sums[1], out=space.sums[0])
             pull, degrees, squared, prices = (sums[:, *inner] for sums in space.sums)
             if factor != 1:
@@ -156,11 +156,11 @@ class PairGraph:
 
         with np.errstate():  # undoes the next line
             np.setbufsize(512)  # or NumPy would copy a tile's rows together, at twice the time
-            return self.team.map(visit, self.regions)
+            return self.pool.map(visit, self.regions)
 
     def _scratch(self) -> "_Scratch":
         key = (self.channels, self._padded, self.dtype, self._patched)
-        mine = self.team.scratch
+        mine = self.pool.scratch
         if getattr(mine, "key", None) != key:
             mine.space = None  # frees the old before the new is made
             mine.key, mine.space = key, _Scratch(self._plane, *key)
@@ -170,13 +170,13 @@ class PairGraph:
     def _load(
         self, padded: Array, image: Array, region: Region, factor: float
     ) -> tuple[Region, bool]:
-        """Copy a tile and its rim. Return where it lies, and whether its patches are whole."""
-        outer, inside = tiles.with_rim(region, self._rim, self.shape)
+        """Copy a tile and its halo. Return where it lies, and whether its patches are whole."""
+        outer, inside = tiles.with_halo(region, self._halo, self.shape)
         inner, place = [], []
-        for axis, (grown, part, rim) in enumerate(zip(outer, inside, self._rim, strict=True)):
-            start = rim - part.start
+        for axis, (grown, part, halo) in enumerate(zip(outer, inside, self._halo, strict=True)):
+            start = halo - part.start
             stop = start + grown.stop - grown.start
-            inner.append(slice(rim, rim + part.stop - part.start))
+            inner.append(slice(halo, halo + part.stop - part.start))
             place.append(slice(start, stop))
             before = (slice(None),) * (axis + 1)
             if start:

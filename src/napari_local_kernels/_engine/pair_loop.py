@@ -1,8 +1,8 @@
 """The pass over the pair graph: the one loop behind every filter and gradient.
 
-A tile arrives flattened, with a rim of its neighbours and NaN for whatever is absent, so an offset
+A tile arrives flattened, with a halo of its neighbours and NaN for whatever is absent, so an offset
 in any number of dimensions is one shift of the index. Pairs that wrap around a row land in the
-rim, where nobody reads the sums. Channels follow one another at a distance of ``size``.
+halo, where nobody reads the sums. Channels follow one another at a distance of ``size``.
 
 Memory, not arithmetic, limits a plain loop, because each pair updates both of its pixels. So
 offsets with the same step along the row form a *fan*: one anchor, whose sums stay in registers,
@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .lanes import filled, if_present, load, maximum, multiply_add, store
 from .recipes import evaluate, weigh
+from .simd import filled, if_present, load, maximum, multiply_add, store
 
 
 def build_pair_loop(

@@ -9,7 +9,7 @@ from numba.core import cgutils
 
 from .._model.table import NODES
 from . import elementary
-from .lanes import intrinsic
+from .simd import intrinsic
 from .vector_ir import Vector, broadcast
 
 _STEPS: dict[str, Callable[..., Any]] = {

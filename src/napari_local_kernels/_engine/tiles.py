@@ -1,4 +1,4 @@
-"""Cut an array into tiles, each with a rim of the pixels that reach it."""
+"""Cut an array into tiles, each with a halo of the pixels that reach it."""
 
 import itertools
 import math
@@ -7,22 +7,22 @@ Region = tuple[slice, ...]
 
 
 def tile_shape(
-    shape: tuple[int, ...], rim: tuple[int, ...], wanted: int, most: int
+    shape: tuple[int, ...], halo: tuple[int, ...], wanted: int, most: int
 ) -> tuple[int, ...]:
-    """Return even tiles of about ``wanted`` pixels with their rim.
+    """Return even tiles of about ``wanted`` pixels with their halo.
 
-    Tiles grow towards ``most`` pixels where the rim would otherwise be most of the work. They pass
-    that sooner than get thinner than their rim, which saves little and multiplies the work.
+    Tiles grow towards ``most`` pixels where the halo would otherwise be most of the work. They pass
+    that sooner than get thinner than their halo, which saves little and multiplies the work.
     """
     tile = list(shape)
 
     def halving_cost(axis: int) -> float:
-        # Short rows are slow to copy, which counts as a rim of its own.
-        return (rim[axis] + (4 if axis == len(shape) - 1 else 0)) / tile[axis]
+        # Short rows are slow to copy, which counts as a halo of its own.
+        return (halo[axis] + (4 if axis == len(shape) - 1 else 0)) / tile[axis]
 
-    while (padded := math.prod(n + 2 * r for n, r in zip(tile, rim, strict=True))) > wanted:
+    while (padded := math.prod(n + 2 * r for n, r in zip(tile, halo, strict=True))) > wanted:
         axis = min((a for a, n in enumerate(tile) if n > 1), key=halving_cost, default=None)
-        if axis is None or tile[axis] < (24 if padded <= most else 2) * rim[axis]:
+        if axis is None or tile[axis] < (24 if padded <= most else 2) * halo[axis]:
             break
         tile[axis] = (tile[axis] + 1) // 2
     return tuple(tile)
@@ -41,11 +41,13 @@ def pieces(shape: tuple[int, ...], most: int) -> list[Region]:
     return regions(shape, tile_shape(shape, (0,) * len(shape), most, most))
 
 
-def with_rim(region: Region, rim: tuple[int, ...], shape: tuple[int, ...]) -> tuple[Region, Region]:
-    """Return the region grown by the rim within the array, and where the original lies in that."""
+def with_halo(
+    region: Region, halo: tuple[int, ...], shape: tuple[int, ...]
+) -> tuple[Region, Region]:
+    """Return the region grown by the halo within the array, and where the original lies in that."""
     outer = tuple(
         slice(max(part.start - margin, 0), min(part.stop + margin, length))
-        for part, margin, length in zip(region, rim, shape, strict=True)
+        for part, margin, length in zip(region, halo, shape, strict=True)
     )
     inner = tuple(
         slice(part.start - grown.start, part.stop - grown.start)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from .._engine.graph import Array, PairGraph, Sums
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .solver import Solver
 
 
 def residual_squares(
-    image: Array, result: Array, problem: Solver, team: Team, counted: Array | None = None
+    image: Array, result: Array, problem: Solver, pool: ThreadPool, counted: Array | None = None
 ) -> Array:
     """Return ‖u − x + σ²∇φ(u)‖² over the counted pixels that are present, and their values' number.
 
@@ -26,6 +26,6 @@ def residual_squares(
         residual = u[:, present].astype(np.float64) - x[:, present] + pull
         return float(np.square(residual).sum()), residual.size
 
-    graph = PairGraph(image.shape, np.dtype(np.float64), problem.near, team)
+    graph = PairGraph(image.shape, np.dtype(np.float64), problem.near, pool)
     totals: Array = np.sum(graph.sweep(result, problem.loss.kernel(), add_up), axis=0)
     return totals

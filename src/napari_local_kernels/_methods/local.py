@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.graph import Array, PairGraph, Sums
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.curves import Kernel
 from .._model.neighbourhood import Neighbourhood
@@ -24,36 +24,38 @@ class LocalFilter:
     alpha: float | str
     dtype: np.dtype[Any]
 
-    def run(self, image: Array, out: Array, team: Team, alphas: Sequence[Array | None]) -> None:
+    def run(
+        self, image: Array, out: Array, pool: ThreadPool, alphas: Sequence[Array | None]
+    ) -> None:
         """Filter once for each of ``alphas``; None takes α from the image. ``out`` may be it."""
         for index, alpha in enumerate(alphas):
-            with team.part(index / len(alphas), (index + 1) / len(alphas)):
-                self._run_once(out if index else image, out, team, alpha)
+            with pool.part(index / len(alphas), (index + 1) / len(alphas)):
+                self._run_once(out if index else image, out, pool, alpha)
 
-    def _run_once(self, image: Array, out: Array, team: Team, alpha: Array | None) -> None:
+    def _run_once(self, image: Array, out: Array, pool: ThreadPool, alpha: Array | None) -> None:
         start = 0.0
         if alpha is None and isinstance(self.alpha, str) and not self.normalized:
-            with team.part(0, start := 0.5):
-                alpha = alpha_from(self.alpha_sums(image, team))
+            with pool.part(0, start := 0.5):
+                alpha = alpha_from(self.alpha_sums(image, pool))
         strength = self.sigma**2 * (self._fixed_alpha if alpha is None else alpha)
         strength = np.broadcast_to(np.asarray(strength, self.dtype), image.shape[1:])
 
         def filtered(region: Region) -> Array:
             result = np.empty_like(image[:, *region])
-            self._pass(image[:, *region], result, strength[region], team)
+            self._pass(image[:, *region], result, strength[region], pool)
             return result
 
-        with team.part(start, 1):
+        with pool.part(start, 1):
             if image is out:
-                update_in_slabs(out, self.near.reach, filtered, team)
+                update_in_slabs(out, self.near.reach, filtered, pool)
             else:
-                self._pass(image, out, strength, team)
+                self._pass(image, out, strength, pool)
 
     @property
     def _fixed_alpha(self) -> float:
         return 1.0 if isinstance(self.alpha, str) else self.alpha
 
-    def _pass(self, image: Array, out: Array, strength: Array, team: Team) -> None:
+    def _pass(self, image: Array, out: Array, strength: Array, pool: ThreadPool) -> None:
         limits = np.finfo(self.dtype)
         if self.sigma**2 < float(limits.tiny):
             out[...] = image
@@ -67,9 +69,9 @@ class LocalFilter:
 
         kernel = self.kernel._bounded() if self.normalized else self.kernel
         own_weight = self.sigma**-2 if self.normalized else None
-        self._graph(image, team).sweep(image, kernel, finish, own_weight=own_weight)
+        self._graph(image, pool).sweep(image, kernel, finish, own_weight=own_weight)
 
-    def alpha_sums(self, image: Array, team: Team, counted: Array | None = None) -> Array:
+    def alpha_sums(self, image: Array, pool: ThreadPool, counted: Array | None = None) -> Array:
         """The numerator and denominator of α over the counted pixels, for each separate image."""
         shape, axes = image.shape[1:], self.near.axes
         optimal = self.alpha == "optimal"
@@ -87,30 +89,30 @@ class LocalFilter:
             return sums.region, np.stack([t.sum(axes, keepdims=True, where=present) for t in terms])
 
         totals = np.zeros((2, *(1 if axis in axes else n for axis, n in enumerate(shape))))
-        graph = self._graph(image, team)
+        graph = self._graph(image, pool)
         for region, part in graph.sweep(
             image, self.kernel._bounded(), add_up, degree=True, squares=optimal
         ):
             totals[:, *(slice(None) if a in axes else r for a, r in enumerate(region))] += part
         return totals
 
-    def overshooting_share(self, image: Array, team: Team) -> float:
+    def overshooting_share(self, image: Array, pool: ThreadPool) -> float:
         """The share of pixels that move past the weighted mean of their neighbours."""
         if self.normalized:
             return 0.0
         alpha = self.alpha
-        chosen = alpha_from(self.alpha_sums(image, team)) if isinstance(alpha, str) else alpha
+        chosen = alpha_from(self.alpha_sums(image, pool)) if isinstance(alpha, str) else alpha
         strength = np.broadcast_to(self.sigma**2 * chosen, image.shape[1:])
 
         def count(sums: Sums) -> int:
             beyond = strength[sums.region] * sums.degree > 1 + 1e-5
             return int(np.count_nonzero(beyond & sums.pull.any(axis=0)))
 
-        counts = self._graph(image, team).sweep(image, self.kernel._bounded(), count, degree=True)
+        counts = self._graph(image, pool).sweep(image, self.kernel._bounded(), count, degree=True)
         return sum(counts) / math.prod(image.shape[1:])
 
-    def _graph(self, image: Array, team: Team) -> PairGraph:
-        return PairGraph(image.shape, self.dtype, self.near, team)
+    def _graph(self, image: Array, pool: ThreadPool) -> PairGraph:
+        return PairGraph(image.shape, self.dtype, self.near, pool)
 
 
 def alpha_from(sums: Array) -> Array:

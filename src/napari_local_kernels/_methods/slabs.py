@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from .._engine import tiles
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 
 _SLAB_BYTES = 8 * 2**20
@@ -21,16 +21,16 @@ def slabs(image: Array, reach: tuple[int, ...]) -> list[Region]:
 
 
 def update_in_slabs(
-    image: Array, reach: tuple[int, ...], renewed: Callable[[Region], Array], team: Team
+    image: Array, reach: tuple[int, ...], renewed: Callable[[Region], Array], pool: ThreadPool
 ) -> None:
     """Replace the image by ``renewed(region)``, which may read that region and no other."""
     regions = slabs(image, reach)
     waiting: list[tuple[Region, Array]] = []
     for index, region in enumerate(regions):
-        outer, inner = tiles.with_rim(region, reach, image.shape[1:])
-        with team.part(index / len(regions), (index + 1) / len(regions)):
+        outer, inner = tiles.with_halo(region, reach, image.shape[1:])
+        with pool.part(index / len(regions), (index + 1) / len(regions)):
             waiting.append((region, renewed(outer)[:, *inner]))
-        # A slab is written once the next has read its rim.
+        # A slab is written once the next has read its halo.
         while len(waiting) > (index + 1 < len(regions)):
             image[:, *waiting[0][0]] = waiting[0][1]
             del waiting[0]

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._engine.graph import Array, intensity_factor
 from .._engine.memory import require_memory
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._model.curves import Loss
 from .._model.neighbourhood import Neighbourhood
 from ..losses import TotalVariation
-from . import descent, variation
+from . import quasi_newton, variation
 from .extent import finite_ends
 from .outcome import Outcome, stored
 
@@ -33,12 +33,12 @@ class Solver:
     def require_memory(self, shape: tuple[int, ...]) -> None:
         """Refuse an image that cannot be solved beside its result."""
         one = tuple(n if axis in self.near.axes else 1 for axis, n in enumerate(shape[1:]))
-        size, way_out = self.dtype.itemsize * descent.IMAGES_NEEDED, ""
+        size, way_out = self.dtype.itemsize * quasi_newton.IMAGES_NEEDED, ""
         if self._by_flows:
             size = self.dtype.itemsize * variation.images_needed(len(self.near.pairs(one)[0]))
             way_out = "use a smaller window, "
         elif isinstance(self.loss, TotalVariation):
-            size = 8 * descent.IMAGES_NEEDED
+            size = 8 * quasi_newton.IMAGES_NEEDED
         require_memory(
             size * shape[0] * math.prod(one) + self.dtype.itemsize * math.prod(shape),
             "the MAP solver",
@@ -49,7 +49,7 @@ class Solver:
     def _by_flows(self) -> bool:
         return isinstance(self.loss, TotalVariation) and self.near.patch_size == 1
 
-    def run(self, image: Array, out: Array, team: Team) -> Outcome:
+    def run(self, image: Array, out: Array, pool: ThreadPool) -> Outcome:
         """Solve each separate image on its own, and add up their objectives."""
         cuts = [
             [slice(None)] if axis in self.near.axes else [slice(i, i + 1) for i in range(length)]
@@ -57,8 +57,8 @@ class Solver:
         ]
         regions, outcomes = list(itertools.product(*cuts)), []
         for index, region in enumerate(regions):
-            with team.part(index / len(regions), (index + 1) / len(regions)):
-                outcomes.append(self._solve(image[:, *region], out[:, *region], team))
+            with pool.part(index / len(regions), (index + 1) / len(regions)):
+                outcomes.append(self._solve(image[:, *region], out[:, *region], pool))
         steps = range(max(len(outcome.objective) for outcome in outcomes))
         return Outcome(
             all(outcome.converged for outcome in outcomes),
@@ -66,7 +66,7 @@ class Solver:
             max(outcome.residual for outcome in outcomes),
         )
 
-    def _solve(self, image: Array, out: Array, team: Team) -> Outcome:
+    def _solve(self, image: Array, out: Array, pool: ThreadPool) -> Outcome:
         low, high = finite_ends(image)
         if self.sigma**2 == 0 or low >= high or not len(self.near.pairs(image.shape[1:])[0]):
             out[...] = image
@@ -76,7 +76,7 @@ class Solver:
             wide = replace(self, dtype=np.dtype(np.float64))
             wide.require_memory(image.shape)
             exact = np.empty(image.shape)
-            return stored(exact, wide._solve(image, exact, team), image, out, self.tol)
+            return stored(exact, wide._solve(image, exact, pool), image, out, self.tol)
         factor = intensity_factor(typical)
         loss = self.loss._scaled(factor) if self.loss._uses_gamma else self.loss
         if factor != 1:
@@ -85,9 +85,9 @@ class Solver:
             out[...] = image
             solve = variation.solve_by_flows if self._by_flows else variation.solve_by_rounding
             weight = self.sigma**2 * loss.gamma
-            outcome = solve(out, out, weight, self.near, self.tol, self.max_iterations, team)
+            outcome = solve(out, out, weight, self.near, self.tol, self.max_iterations, pool)
         else:
-            steps = descent.Descent(image, self.dtype, self.near, self.sigma, team)
+            steps = quasi_newton.QuasiNewton(image, self.dtype, self.near, self.sigma, pool)
             outcome = steps.run(loss, self.tol, self.max_iterations)
             out[...] = steps.image
         if factor != 1:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._engine import tiles
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.neighbourhood import Neighbourhood
 from .._model.stabiliser import Transform
@@ -22,12 +22,12 @@ def box_radii(near: Neighbourhood) -> tuple[int, ...]:
     return Neighbourhood.of(len(near.radii), near.axes, _BOX_SIDE[len(steps)], spacing=steps).radii
 
 
-def stabilise(image: Array, out: Array, transform: Transform, team: Team) -> None:
-    team.map(lambda at: transform.part(at).forward(image[at], out[at]), _pieces(out))
+def stabilise(image: Array, out: Array, transform: Transform, pool: ThreadPool) -> None:
+    pool.map(lambda at: transform.part(at).forward(image[at], out[at]), _pieces(out))
 
 
 def restore(
-    image: Array, out: Array, transform: Transform, near: Neighbourhood, team: Team
+    image: Array, out: Array, transform: Transform, near: Neighbourhood, pool: ThreadPool
 ) -> None:
     """Return ``out`` to the image's units, and add the local mean of what it has lost.
 
@@ -49,18 +49,18 @@ def restore(
             if not present.all():
                 np.copyto(lost[at], given[at], where=~present)
 
-        team.map(subtract, _pieces(lost))
+        pool.map(subtract, _pieces(lost))
         for axis in np.flatnonzero(radii).tolist():
             line = Neighbourhood.of(len(radii), (axis,), 2 * radii[axis] + 1)
             box = LocalFilter(Constant(), line, (2 * radii[axis]) ** 0.5, True, 1.0, out.dtype)
             lost, rough = np.empty_like(lost), lost
-            box.run(rough, lost, team, [None])
+            box.run(rough, lost, pool, [None])
             del rough
-        team.map(add, _pieces(lost))
+        pool.map(add, _pieces(lost))
         return lost
 
-    team.map(lambda at: transform.part(at).backward(out[at]), _pieces(out))
-    update_in_slabs(out, radii, restored, team)
+    pool.map(lambda at: transform.part(at).backward(out[at]), _pieces(out))
+    update_in_slabs(out, radii, restored, pool)
 
 
 def _pieces(image: Array) -> list[Region]:

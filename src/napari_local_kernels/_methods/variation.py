@@ -11,12 +11,12 @@ import numpy as np
 
 from .._engine.flows import Flows
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._model.curves import Curve
 from .._model.neighbourhood import Neighbourhood
 from ..losses import TotalVariation
-from .descent import Descent
 from .outcome import Outcome, progress_towards, relative, stored
+from .quasi_newton import QuasiNewton
 
 _FIRST_SWEEPS, _MOST_SWEEPS = 16, 256
 _FINEST_FLOOR = 1e-12
@@ -28,12 +28,18 @@ def images_needed(pairs: int) -> int:
 
 
 def solve_by_flows(
-    image: Array, out: Array, weight: float, near: Neighbourhood, tol: float, most: int, team: Team
+    image: Array,
+    out: Array,
+    weight: float,
+    near: Neighbourhood,
+    tol: float,
+    most: int,
+    pool: ThreadPool,
 ) -> Outcome:
     """Solve for single pixels, with ``weight`` = σ²γ. An iteration is some sweeps and a check."""
     offsets, spatial = near.pairs(image.shape[1:])
-    flows = Flows(image, offsets, weight * spatial * math.sqrt(len(image)), team)
-    with team.part(0, 0):
+    flows = Flows(image, offsets, weight * spatial * math.sqrt(len(image)), pool)
+    with pool.part(0, 0):
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
     swept, run, sweeps = 0, 0, _FIRST_SWEEPS
@@ -43,10 +49,10 @@ def solve_by_flows(
         # Often a single iteration does it all, so its sweeps count as half of what is left.
         for share in np.linspace(done, (1 + done) / 2, sweeps).tolist():
             # Nesterov's momentum: a level region takes sweeps by its width, and not by its area.
-            with team.part(share, share):
+            with pool.part(share, share):
                 flows.sweep(max(run - 1, 0) / (run + 3))
             swept, run = swept + 1, run + 1
-        with team.part(done, done):
+        with pool.part(done, done):
             flows.take_levelled()
             verdict = flows.judge()
         previous, residual = residual, relative(verdict.error, verdict.moved)
@@ -75,28 +81,34 @@ def _sweeps_to_go(sweeps: int, swept: int, previous: float, residual: float, tol
 
 
 def solve_by_rounding(
-    image: Array, out: Array, weight: float, near: Neighbourhood, tol: float, most: int, team: Team
+    image: Array,
+    out: Array,
+    weight: float,
+    near: Neighbourhood,
+    tol: float,
+    most: int,
+    pool: ThreadPool,
 ) -> Outcome:
     """Solve for patches, whose flows would not fit: round the corner off less and less."""
-    descent = Descent(image, np.dtype(np.float64), near, 1.0, team)
+    quasi_newton = QuasiNewton(image, np.dtype(np.float64), near, 1.0, pool)
     history: list[float] = []
     floor, residual = 1e-2, math.inf
     while residual > tol and len(history) <= most and floor >= _FINEST_FLOOR:
         done = progress_towards(tol, residual)
-        with team.part(done, (1 + done) / 2):
+        with pool.part(done, (1 + done) / 2):
             wanted = min(max(tol / 2, residual / 30), 1e-2)
-            stage = descent.run(
+            stage = quasi_newton.run(
                 TotalVariation(weight)._rounded(floor), wanted, most - len(history) + 1
             )
-            slack = descent.total(_Slack(weight, floor))
+            slack = quasi_newton.total(_Slack(weight, floor))
         history += stage.objective[bool(history) :]
-        gradient = stage.residual * descent.moved if descent.moved else stage.residual
-        residual = relative(math.sqrt(gradient**2 + 2 * slack), descent.moved)
+        gradient = stage.residual * quasi_newton.moved if quasi_newton.moved else stage.residual
+        residual = relative(math.sqrt(gradient**2 + 2 * slack), quasi_newton.moved)
         if not stage.converged:
             break
         floor /= 4
-    exact = descent.image
-    del descent  # frees its other images
+    exact = quasi_newton.image
+    del quasi_newton  # frees its other images
     outcome = Outcome(residual <= tol, np.minimum.accumulate(history).tolist(), residual)
     return stored(exact, outcome, image, out, tol)
 

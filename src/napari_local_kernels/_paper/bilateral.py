@@ -9,7 +9,7 @@ from scipy import optimize
 
 from .. import kernels
 from .._api.functions import local_filter, map_denoise
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._model.neighbourhood import Neighbourhood
 from ..losses import Loss
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
@@ -41,7 +41,7 @@ class _Trial(NamedTuple):
     rows: list[Row]  #: for the first and the second order
 
 
-def bilateral(family: Family, photograph: Photograph, team: Team) -> Findings:
+def bilateral(family: Family, photograph: Photograph, pool: ThreadPool) -> Findings:
     name = family.__name__
     sweep, ((*by_scale, by_strength),) = panels(1, len(_READINGS) + 1)
     sweep.suptitle(f"Agreement of MAP with the bilateral filter, {name} kernel")
@@ -49,7 +49,7 @@ def bilateral(family: Family, photograph: Photograph, team: Team) -> Findings:
     for index, (reading, noise_for_gamma) in enumerate(_READINGS.items()):
         trials = {}
         for step, scale in enumerate(_SCALES):
-            team.report((index + step / len(_SCALES)) / (len(_READINGS) + 1))
+            pool.report((index + step / len(_SCALES)) / (len(_READINGS) + 1))
             trials[scale] = _at_best_strength(family(scale), photograph, noise_for_gamma * scale)
         _plot(by_scale[index], f"Best σ, {reading}", "γ", _SCALES, list(trials.values()))
         points += [row for scale in _SCALES if scale != _SCALE for row in trials[scale].rows]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._api.functions import local_filter, map_denoise
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from ..losses import Huber
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
 from .drawing import PEAK, Image, add_legend, gallery, panels, plot_agreement
@@ -27,11 +27,11 @@ _FILTERS = {
 }
 
 
-def huber(photograph: Photograph, team: Team) -> Findings:
+def huber(photograph: Photograph, pool: ThreadPool) -> Findings:
     noisy = photograph.with_noise(_NOISE)
     trials = {}
     for index, sigma in enumerate(_SWEEP):
-        team.report(index / (len(_SWEEP) + 1))
+        pool.report(index / (len(_SWEEP) + 1))
         trials[sigma] = _trial(noisy, sigma)
     images, measured = trials[_SIGMA]
     rows = [row._replace(paper=_PRINTED.get(name, "")) for name, row in measured.items()]

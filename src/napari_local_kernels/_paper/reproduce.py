@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._api.running import team_for
-from .._engine.team import Progress, Team
+from .._api.running import pool_for
+from .._engine.threads import Progress, ThreadPool
 from .._files.atomic import staged
 from .bilateral import PRINTED, bilateral
 from .curves import barron_curves, common_curves
@@ -24,9 +24,9 @@ def reproduce(out: Path, *, size: int = FULL_SIDE, progress: Progress | None = N
     photograph, done = Photograph(size), []
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"{out} is a file; name a folder for the figures and the table")
-    with team_for(None, progress) as team:
+    with pool_for(None, progress) as pool:
         # Each is written as it comes, so that a folder that cannot be written fails at once.
-        for findings in _experiments(photograph, team):
+        for findings in _experiments(photograph, pool):
             for name, figure in findings.figures.items():
                 with staged(out / f"paper-{name}.png") as path:
                     figure.savefig(path, dpi=_DOTS_PER_INCH)
@@ -39,13 +39,13 @@ def reproduce(out: Path, *, size: int = FULL_SIDE, progress: Progress | None = N
     return table
 
 
-def _experiments(photograph: Photograph, team: Team) -> Iterator[Findings]:
+def _experiments(photograph: Photograph, pool: ThreadPool) -> Iterator[Findings]:
     yield common_curves()
     yield barron_curves()
     yield dirichlet()
     parts = 1 + len(PRINTED)
-    with team.part(0, 1 / parts):
-        yield huber(photograph, team)
+    with pool.part(0, 1 / parts):
+        yield huber(photograph, pool)
     for index, family in enumerate(PRINTED, start=1):
-        with team.part(index / parts, (index + 1) / parts):
-            yield bilateral(family, photograph, team)
+        with pool.part(index / parts, (index + 1) / parts):
+            yield bilateral(family, photograph, pool)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._api.crops import box_within, spatial_steps
 from .._api.images import accept
 from .._api.plan import Plan
 from .._api.settings import Settings
-from .._auto.sites import box_within, spatial_steps
 from .._engine.graph import Array
 from .._engine.tiles import Region
 

@@ -130,7 +130,7 @@ class Keeping:
             file, record = file_of(layer), layers.record_of(layer)
             panel.start(
                 "Saving",
-                lambda team: write_file(path, file, record, team),
+                lambda pool: write_file(path, file, record, pool),
                 lambda _: panel.say(f"Saved {path.name}."),
                 needs_source=False,
             )

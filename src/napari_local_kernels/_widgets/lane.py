@@ -12,9 +12,9 @@ import numpy as np
 from napari.utils.notifications import notification_manager, show_warning
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from .._engine.team import Team, on_compile
+from .._engine.threads import ThreadPool, on_compile
 
-Work = Callable[[Team], Any]
+Work = Callable[[ThreadPool], Any]
 _POLL_MS = 4
 
 
@@ -39,8 +39,8 @@ class _Job:
             all="call", under="ignore", call=lambda kind, _: self.warnings.add(kind)
         )
         try:
-            with heard, Team(progress=self._advance) as team:
-                self.result = self.work(team)
+            with heard, ThreadPool(progress=self._advance) as pool:
+                self.result = self.work(pool)
         except _CancelledError:
             pass
         except Exception as error:
@@ -53,7 +53,7 @@ class _Job:
 
 
 class Lane(QObject):
-    """Runs ``work(team)`` on a thread, and hands its result to ``done`` on the GUI thread."""
+    """Runs ``work(pool)`` on a thread, and hands its result to ``done`` on the GUI thread."""
 
     changed = Signal()  #: `busy`, `compiling` or `percent` has
     failed = Signal(str)

@@ -8,7 +8,7 @@ import numpy as np
 import pint
 from napari.layers import Image
 
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import regions
 from .._files import formats
 from .._files.image_file import Axis, ImageFile
@@ -61,7 +61,7 @@ def file_of(layer: Image) -> ImageFile:
     return ImageFile(pixels, (*axes, *[Axis("S")] * layer.rgb), "tiff", rgba)
 
 
-def write_file(path: Path, file: ImageFile, record: Mapping[str, Any], team: Team) -> None:
+def write_file(path: Path, file: ImageFile, record: Mapping[str, Any], pool: ThreadPool) -> None:
     block = list(file.shape)
     while np.prod(block) > _WRITTEN_AT_ONCE:
         # Writers take whole lengths and powers of 2.
@@ -72,5 +72,5 @@ def write_file(path: Path, file: ImageFile, record: Mapping[str, Any], team: Tea
     described = {**record, "image_axes": file.axes}
     with writing_image(path, file, file.dtype, described, tuple(block)) as writer:
         for index, region in enumerate(parts):
-            team.report(index / len(parts))
+            pool.report(index / len(parts))
             writer.write(region, np.asarray(file.pixels[region]))

@@ -13,7 +13,7 @@ from .._api.plan import Plan
 from .._api.settings import Settings
 from .._auto.noise import noise_level
 from .._auto.search import choose_settings
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from . import controls, layers, study
 from .crops import Crop, crop_around
@@ -125,10 +125,10 @@ class Panel(widgets.Container[Any]):
         assert self.source.layer is not None
         return region_in_view(self.viewer, self.source.layer, 0)
 
-    def on_crop(self, settings: Settings, job: Callable[[Crop, Team], Any]) -> Work:
+    def on_crop(self, settings: Settings, job: Callable[[Crop, ThreadPool], Any]) -> Work:
         assert self.source.layer is not None
         image, view = levels_of(self.source.layer)[0], self.view()
-        return lambda team: job(crop_around(image, settings, view, _CROP_PIXELS), team)
+        return lambda pool: job(crop_around(image, settings, view, _CROP_PIXELS), pool)
 
     def hide_if_it_shows_through(self, source: Image) -> str:
         if not (layers.shows_through(source) and source.visible):
@@ -276,7 +276,7 @@ class Panel(widgets.Container[Any]):
                 self.say("Auto found no noise to remove, so σ is 0.")
 
         self.start(
-            "Trying settings", lambda team: choose_settings(accept(image), layout, team), adopt
+            "Trying settings", lambda pool: choose_settings(accept(image), layout, pool), adopt
         )
 
     def _cancel(self) -> None:

@@ -8,12 +8,12 @@ from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
 from .._api.blocks import denoise_region
+from .._api.crops import box_within
 from .._api.images import accept
 from .._api.plan import Plan
 from .._api.settings import Settings
-from .._auto.sites import box_within
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from . import layers
 from .crops import centred
@@ -98,7 +98,7 @@ class Preview:
         request = _Request(settings, level, centred(view, sides, levels[level].shape))
         if request != self._asked:
             self._asked = request
-            self.lane.submit(lambda team: _compute(levels, request, team), self._arrived)
+            self.lane.submit(lambda pool: _compute(levels, request, pool), self._arrived)
 
     def _arrived(self, shown: tuple[_Request, Array, Array]) -> None:
         self._shown = shown
@@ -144,12 +144,14 @@ class Preview:
                 setattr(layer, name, getattr(source, name))
 
 
-def _compute(levels: list[Any], request: _Request, team: Team) -> tuple[_Request, Array, Array]:
+def _compute(
+    levels: list[Any], request: _Request, pool: ThreadPool
+) -> tuple[_Request, Array, Array]:
     image = accept(levels[request.level])
     plan = Plan.of(image, settings_for_level(levels, request.level, request.settings))
     # Channels that share their weights are filtered together, even where one is shown.
     region, shown = list(request.region), [slice(None)] * image.ndim
     if (axis := plan.channel_axis) is not None:
         region[axis], shown[axis] = plan.whole[axis], region[axis]
-    after = denoise_region(image, plan, tuple(region), team)[*shown]
+    after = denoise_region(image, plan, tuple(region), pool)[*shown]
     return request, np.asarray(image[request.region]), after

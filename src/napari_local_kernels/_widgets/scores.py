@@ -9,7 +9,7 @@ from .._api.agreement import psnr, value_range
 from .._api.plan import Plan
 from .._api.settings import Settings
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .work import Compared
 
 _SSIM_WINDOW = 7
@@ -21,7 +21,7 @@ class Score(NamedTuple):
 
 
 def score_comparison(
-    source: Any, reference: Any, done: Compared, settings: Settings, team: Team
+    source: Any, reference: Any, done: Compared, settings: Settings, pool: ThreadPool
 ) -> dict[str, Score]:
     if tuple(reference.shape) != tuple(source.shape):
         raise ValueError(
@@ -32,10 +32,10 @@ def score_comparison(
         source, reference = done.crop.pixels, reference[done.crop.region]
     plan = Plan.of(source, settings.replace(stabiliser=None))
     images = {"source": source, "local": done.figures.local, "MAP": done.figures.map}
-    return {name: _score(one, np.asarray(reference), plan, team) for name, one in images.items()}
+    return {name: _score(one, np.asarray(reference), plan, pool) for name, one in images.items()}
 
 
-def _score(image: Array, reference: Array, plan: Plan, team: Team) -> Score:
+def _score(image: Array, reference: Array, plan: Plan, pool: ThreadPool) -> Score:
     """Both figures take the reference's range as their peak. SSIM is the mean over planes."""
     image, reference = plan.colours(image), plan.colours(reference)
     peak = value_range(reference) or 1.0
@@ -43,7 +43,7 @@ def _score(image: Array, reference: Array, plan: Plan, team: Team) -> Score:
     planes = [np.moveaxis(one, plane, range(-len(plane), 0)) for one in (image, reference)]
     sums = np.zeros(2)
     for index in np.ndindex(planes[0].shape[: -len(plane)]):
-        team.report()
+        pool.report()
         sums += _similarity(planes[0][index], planes[1][index], peak)
     return Score(psnr(image, reference, peak), sums[0] / sums[1] if sums[1] else math.nan)
 

@@ -11,7 +11,7 @@ from .._api.blocks import as_filtered
 from .._api.plan import Plan
 from .._api.settings import Settings
 from .._engine.graph import Array
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .crops import Crop
 
 _SIGMAS = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0)
@@ -33,9 +33,9 @@ def can_overshoot(settings: Settings) -> bool:
     return bool(settings.sigma**2 * step * settings.kernel._bounded()(0) > 1)
 
 
-def overshoot_warning(crop: Crop, team: Team) -> str:
+def overshoot_warning(crop: Crop, pool: ThreadPool) -> str:
     plan = Plan.of(crop.pixels, crop.settings)
-    share = plan.filter.overshooting_share(as_filtered(crop.pixels, plan, plan.whole, team), team)
+    share = plan.filter.overshooting_share(as_filtered(crop.pixels, plan, plan.whole, pool), pool)
     if share < _OVERSHOOT_WORTH_A_WORD:
         return ""
     return (
@@ -44,15 +44,15 @@ def overshoot_warning(crop: Crop, team: Team) -> str:
     )
 
 
-def pair_distances(crop: Crop, team: Team) -> Distances:
+def pair_distances(crop: Crop, pool: ThreadPool) -> Distances:
     plan = Plan.of(crop.pixels, crop.settings)
-    image = as_filtered(crop.pixels, plan, plan.whole, team).astype(np.float64)
+    image = as_filtered(crop.pixels, plan, plan.whole, pool).astype(np.float64)
     image[~np.isfinite(image)] = np.nan
     offsets, spatial = plan.near.pairs(image.shape[1:])
     patch = [2 * radius + 1 for radius in plan.near.patch_radii]
     values, weights = [np.empty(0)], [np.empty(0)]
     for index in np.random.default_rng(0).permutation(len(offsets))[:_MOST_OFFSETS]:
-        team.report()
+        pool.report()
         here, there = (
             image[:, *(slice(max(step, 0), min(step, 0) or None) for step in sign * offsets[index])]
             for sign in (1, -1)
@@ -68,26 +68,26 @@ def pair_distances(crop: Crop, team: Team) -> Distances:
     return Distances(np.concatenate(values), np.concatenate(weights))
 
 
-def agreement_by_sigma(crop: Crop, team: Team) -> dict[str, Array]:
+def agreement_by_sigma(crop: Crop, pool: ThreadPool) -> dict[str, Array]:
     """σ, and the PSNR against the MAP solution of both orders and of the unfiltered crop."""
     loss, plan = crop.settings.loss, Plan.of(crop.pixels, crop.settings)
     peak = value_range(plan.colours(crop.pixels))
     rows = []
     for index, sigma in enumerate(_SIGMAS):
         settings = crop.settings.replace(curve=loss, sigma=sigma, method="map")
-        with team.part(index / len(_SIGMAS), (index + 1) / len(_SIGMAS)):
-            solved = plan.colours(running.solve(crop.pixels, settings, team).image)
-            images = [_filtered(crop.pixels, settings, order, team) for order in (1, 2)]
+        with pool.part(index / len(_SIGMAS), (index + 1) / len(_SIGMAS)):
+            solved = plan.colours(running.solve(crop.pixels, settings, pool).image)
+            images = [_filtered(crop.pixels, settings, order, pool) for order in (1, 2)]
         rows.append([psnr(plan.colours(one), solved, peak) for one in (*images, crop.pixels)])
     names = ("first order", "second order", "unfiltered")
     return {"sigma": np.array(_SIGMAS)} | dict(zip(names, np.array(rows).T, strict=True))
 
 
-def _filtered(pixels: Array, settings: Settings, order: int, team: Team) -> Array:
+def _filtered(pixels: Array, settings: Settings, order: int, pool: ThreadPool) -> Array:
     kernel = settings.loss.kernel(order)
     if kernel._vanishes:
         return pixels
     if kernel._goes_negative:  # only the plain division-free form is sure to have a value
         settings = settings.replace(form="division-free", alpha=1.0)
-    filtered: Array = running.run(pixels, settings.replace(method="local", order=order), team)
+    filtered: Array = running.run(pixels, settings.replace(method="local", order=order), pool)
     return filtered

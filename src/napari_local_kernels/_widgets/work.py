@@ -14,7 +14,7 @@ from .._api.results import Comparison, MapResult
 from .._api.settings import Settings
 from .._auto.noise import noise_level
 from .._engine.memory import require_memory
-from .._engine.team import Team
+from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .crops import Crop, crop_around
 
@@ -58,26 +58,26 @@ def settings_for_level(levels: list[Any], level: int, settings: Settings) -> Set
 
 
 def denoise_levels(
-    levels: list[Any], settings: Settings, view: Region, with_removed: bool, team: Team
+    levels: list[Any], settings: Settings, view: Region, with_removed: bool, pool: ThreadPool
 ) -> Denoised:
     image, solution, bound = accept(levels[0]), None, None
     Plan.of(image, settings).require_memory((1,) * image.ndim if is_lazy(image) else image.shape)
-    _compile(image, settings, view, team)
+    _compile(image, settings, view, pool)
     start = time.perf_counter()
-    with team.part(0, 0.9 if len(levels) == 1 else 0.7):
+    with pool.part(0, 0.9 if len(levels) == 1 else 0.7):
         if settings.method == "map" and not is_lazy(image):
-            solution = running.solve(image, settings, team)
-        result = solution.image if solution else running.run(image, settings, team)
+            solution = running.solve(image, settings, pool)
+        result = solution.image if solution else running.run(image, settings, pool)
     seconds = time.perf_counter() - start
-    with team.part(0.9 if len(levels) == 1 else 0.7, 1):
-        results = [result, *_coarser(levels, settings, team)]
+    with pool.part(0.9 if len(levels) == 1 else 0.7, 1):
+        results = [result, *_coarser(levels, settings, pool)]
         if settings.method == "local" and running.has_bound(settings) and not is_lazy(image):
-            bound = running.bound(image, result, settings, team)
+            bound = running.bound(image, result, settings, pool)
     if not with_removed:
         return Denoised(results, seconds, solution, bound, [], 1.0)
     if is_lazy(image):
         crop = crop_around(image, settings, view, _JUDGED_PIXELS)
-        image, result = crop.pixels, running.run(crop.pixels, crop.settings, team)
+        image, result = crop.pixels, running.run(crop.pixels, crop.settings, pool)
     else:
         require_memory(result.nbytes, "what was removed", "run without it")
     removed = [subtract(accept(a), b) for a, b in zip(levels, results, strict=True)]
@@ -85,22 +85,24 @@ def denoise_levels(
     return Denoised(results, seconds, solution, bound, removed, _display_limit(seen))
 
 
-def compare_levels(levels: list[Any], settings: Settings, view: Region, team: Team) -> Compared:
+def compare_levels(
+    levels: list[Any], settings: Settings, view: Region, pool: ThreadPool
+) -> Compared:
     image, crop = accept(levels[0]), None
     by_method = [settings.replace(method=method) for method in ("local", "map")]
     for one in by_method:
-        _compile(image, one, view, team)
-    with team.part(0, 0.95 if len(levels) == 1 else 0.7):
+        _compile(image, one, view, pool)
+    with pool.part(0, 0.95 if len(levels) == 1 else 0.7):
         if is_lazy(image):
-            first = [running.run(image, one, team) for one in by_method]
+            first = [running.run(image, one, pool) for one in by_method]
             crop = crop_around(image, settings, view, _JUDGED_PIXELS)
-            figures = compare_methods(crop.pixels, crop.settings, team)
+            figures = compare_methods(crop.pixels, crop.settings, pool)
         else:
-            figures = compare_methods(image, settings, team)
+            figures = compare_methods(image, settings, pool)
             first = [figures.local, figures.map]
-    with team.part(0.7, 1):
+    with pool.part(0.7, 1):
         local, solved = (
-            [full, *_coarser(levels, one, team)] for full, one in zip(first, by_method, strict=True)
+            [full, *_coarser(levels, one, pool)] for full, one in zip(first, by_method, strict=True)
         )
     difference = [
         figures.difference if one is figures.local else subtract(one, other)
@@ -109,19 +111,19 @@ def compare_levels(levels: list[Any], settings: Settings, view: Region, team: Te
     return Compared(local, solved, difference, _display_limit(figures.difference), figures, crop)
 
 
-def _compile(image: Any, settings: Settings, view: Region, team: Team) -> None:
+def _compile(image: Any, settings: Settings, view: Region, pool: ThreadPool) -> None:
     """Compile here: not within the timed run, nor on the GUI thread that shows a lazy result."""
     crop = crop_around(image, settings, view, _REHEARSED_PIXELS)
     # A flat crop would let the solver stop before it has used all of its loops.
     pixels = np.random.default_rng(0).integers(0, 2, crop.pixels.shape).astype(image.dtype)
     plan = Plan.of(pixels, crop.settings.replace(max_iterations=2))
-    with team.part(0, 0):
-        denoise_block(pixels, plan, plan.whole, team)
+    with pool.part(0, 0):
+        denoise_block(pixels, plan, plan.whole, pool)
 
 
-def _coarser(levels: list[Any], settings: Settings, team: Team) -> list[Any]:
+def _coarser(levels: list[Any], settings: Settings, pool: ThreadPool) -> list[Any]:
     return [
-        running.run(accept(levels[level]), settings_for_level(levels, level, settings), team)
+        running.run(accept(levels[level]), settings_for_level(levels, level, settings), pool)
         for level in range(1, len(levels))
     ]
 

@@ -7,34 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from .._api.images import is_lazy
-from .._api.plan import Plan
 from .._engine.graph import Array
+from .images import is_lazy
+from .plan import Plan
 
-# Each site may cost a lazy image several chunks, so there are few of them.
-_USUAL_SITES, _MOST_SITES = 12, 256
-_LEAST_SITE_PIXELS = 2**16
+# Each crop may cost a lazy image several chunks, so there are few of them.
+_USUAL_CROPS, _MOST_CROPS = 12, 256
+_LEAST_CROP_PIXELS = 2**16
 # Stacks are often stored plane by plane.
 _MOST_PLANES = 16
 
 
-def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None = None) -> Array:
-    """Return about so many pixels as float64 (site, channel, *spatial axes), NaN where absent.
+def sample_crops(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None = None) -> Array:
+    """Return about so many pixels as float64 (crop, channel, *spatial axes), NaN where absent.
 
     ``fixed`` holds some axes at one index. The choice depends on the shape alone, so that an array
-    gives the same sites in memory and in chunks.
+    gives the same crops in memory and in chunks.
     """
     fixed, axes = fixed or {}, sorted(plan.axes)
     sides = [plan.shape[axis] for axis in axes]
     free = [a for a in range(len(plan.shape)) if a != plan.channel_axis and a not in fixed]
     if math.prod(plan.shape[axis] for axis in free) > pixels:
-        site_pixels = max(pixels // _USUAL_SITES, _LEAST_SITE_PIXELS)
-        if len(sides) == 3 and sides[1] * sides[2] * _MOST_PLANES > site_pixels:
+        crop_pixels = max(pixels // _USUAL_CROPS, _LEAST_CROP_PIXELS)
+        if len(sides) == 3 and sides[1] * sides[2] * _MOST_PLANES > crop_pixels:
             sides[0] = min(sides[0], _MOST_PLANES)
-        sides = box_within(sides, spatial_steps(plan), site_pixels)
+        sides = box_within(sides, spatial_steps(plan), crop_pixels)
     extents = dict.fromkeys(free, 1) | dict(zip(axes, sides, strict=True))
     starts = {axis: even_starts(plan.shape[axis], extents[axis]) for axis in free}
-    count = min(max(pixels // math.prod(sides), 1), _MOST_SITES)
+    count = min(max(pixels // math.prod(sides), 1), _MOST_CROPS)
 
     parts = []
     for cell in _spread([len(starts[axis]) for axis in free], count):
@@ -48,11 +48,11 @@ def read_sites(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None
         from dask.base import compute
 
         parts = list(compute(*parts))
-    sites = np.array(
+    crops = np.array(
         [plan.channels_first(np.asarray(part)).reshape(-1, *sides) for part in parts], np.float64
     )
-    np.copyto(sites, np.nan, where=~np.isfinite(sites).all(axis=1, keepdims=True))
-    return sites
+    np.copyto(crops, np.nan, where=~np.isfinite(crops).all(axis=1, keepdims=True))
+    return crops
 
 
 def spatial_steps(plan: Plan) -> list[float]:

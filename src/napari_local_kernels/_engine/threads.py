@@ -34,7 +34,7 @@ def default_threads() -> int:
     return os.cpu_count() or 1
 
 
-class Team:
+class ThreadPool:
     """Works through items on the calling thread and helpers. Only the caller reports progress."""
 
     def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
@@ -113,7 +113,7 @@ class Team:
             raise
         finally:
             wait(helping)
-            self._failed = False  # a caller who catches the error may go on with this team
+            self._failed = False  # a caller who catches the error may go on with this pool
         for helper in helping:
             helper.result()
         return results

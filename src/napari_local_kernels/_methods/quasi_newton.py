@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.descent_steps import FlatImages, Products
 from .._engine.graph import Array, PairGraph, Sums
-from .._engine.team import Team
+from .._engine.quasi_newton_steps import FlatImages, Products
+from .._engine.threads import ThreadPool
 from .._model.curves import Curve, Loss
 from .._model.neighbourhood import Neighbourhood
 from ..kernels import Constant
@@ -24,19 +24,24 @@ _MOST_BACKTRACKS = 30
 _PATIENCE = 10
 
 
-class Descent:
+class QuasiNewton:
     """Holds the current image, so that a later `run` starts where the last one ended."""
 
     def __init__(
-        self, image: Array, dtype: np.dtype[Any], near: Neighbourhood, sigma: float, team: Team
+        self,
+        image: Array,
+        dtype: np.dtype[Any],
+        near: Neighbourhood,
+        sigma: float,
+        pool: ThreadPool,
     ) -> None:
-        self._strength, self._team = sigma**2, team
-        self._graph = PairGraph(image.shape, dtype, near, team)
-        self._flat = flat = FlatImages(image.shape, dtype, team)
+        self._strength, self._pool = sigma**2, pool
+        self._graph = PairGraph(image.shape, dtype, near, pool)
+        self._flat = flat = FlatImages(image.shape, dtype, pool)
         self._x, self._u, self._other, self._gradient, self._other_gradient = (
             flat.new() for _ in range(IMAGES_NEEDED)
         )
-        with team.part(0, 0):
+        with pool.part(0, 0):
             # The first step takes 0 times u − other, which must not be infinite at absent pixels.
             flat.fill(image, self._x, self._u, self._other)
         self.moved = 0.0  #: ‖u − x‖
@@ -54,7 +59,7 @@ class Descent:
         rounding = max(8 * float(np.finfo(self._u.dtype).eps), loss._relative_error)
         # The first step is Newton's for a typical pixel, whose weights add up to half of k(0).
         cautious = 1 / (1 + 0.5 * self._strength * abs(float(loss.kernel()(0))))
-        with self._team.part(0, 0):
+        with self._pool.part(0, 0):
             value, now = self._evaluate(loss, self._u, self._gradient, self._u, self._gradient)
         history, factors = [value], (0.0, -cautious, 0.0)
         best, best_value, idle = math.inf, value, 0
@@ -68,7 +73,7 @@ class Descent:
             if residual <= tol or len(history) > most or idle > _PATIENCE:
                 break
             done = progress_towards(tol, residual)
-            with self._team.part(done, done):
+            with self._pool.part(done, done):
                 found = self._search(loss, factors, value, rounding)
             if found is None:
                 if factors == (0.0, -cautious, 0.0):

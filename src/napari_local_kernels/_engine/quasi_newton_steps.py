@@ -7,9 +7,9 @@ import numpy as np
 
 from .compiler import compiled
 from .graph import Array
-from .lanes import filled, if_present, load, store
 from .memory import aligned_zeros
-from .team import Team
+from .simd import filled, if_present, load, store
+from .threads import ThreadPool
 from .vector_ir import lane_count
 
 _PIECE = 2**18
@@ -30,8 +30,8 @@ class Products(NamedTuple):
 class FlatImages:
     """Flat arrays of one size, padded with zeros to whole vectors. Absent pixels count as 0."""
 
-    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], team: Team) -> None:
-        self._shape, self._dtype, self._team = shape, dtype, team
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], pool: ThreadPool) -> None:
+        self._shape, self._dtype, self._pool = shape, dtype, pool
         self._used, lanes = int(np.prod(shape)), lane_count(dtype)
         self._size = -(-self._used // lanes) * lanes
         self._variant = (dtype.name, lanes)
@@ -44,7 +44,7 @@ class FlatImages:
 
     def fill(self, image: Array, *targets: Array) -> None:
         """Copy an image into each target, on the threads: fresh memory is slow to touch."""
-        self._team.map(lambda target: np.copyto(self.shaped(target), image, "unsafe"), targets)
+        self._pool.map(lambda target: np.copyto(self.shaped(target), image, "unsafe"), targets)
 
     def complete_gradient(
         self, gradient: Array, last_gradient: Array, u: Array, last_u: Array, x: Array
@@ -61,7 +61,7 @@ class FlatImages:
 
     def _run(self, build: Any, arrays: tuple[Array, ...], *numbers: float) -> list[Any]:
         loop = compiled(build, self._variant, (*arrays, *numbers))
-        return self._team.map(
+        return self._pool.map(
             lambda start: loop(*(array[start : start + _PIECE] for array in arrays), *numbers),
             range(0, self._size, _PIECE),
         )
