@@ -60,6 +60,16 @@ def test_a_change_to_a_file_that_the_loop_only_imports_is_noticed(package):
     assert run(package) == f"{COMPILED} -12.0"
 
 
+def test_a_change_to_a_file_that_the_loop_does_not_import_costs_nothing(package):
+    edit(package / "_engine/flow_loops.py", "import numpy as np", "import numpy as np  # changed")
+    assert run(package) == f"{CACHED} 3.0"
+
+
+def test_copies_of_the_package_share_a_chosen_folder(used_once, package, tmp_path):
+    assert run(used_once, NUMBA_CACHE_DIR=tmp_path / "shared") == f"{COMPILED} 3.0"
+    assert run(package, NUMBA_CACHE_DIR=tmp_path / "shared") == f"{CACHED} 3.0"
+
+
 def test_a_change_to_a_formula_is_noticed(package):
     edit(package / "losses.py", "/ np.maximum(t, self.gamma)", "/ (t + self.gamma)")
     assert run(package) == f"{COMPILED} 3.2"
