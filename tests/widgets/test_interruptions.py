@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 from driving import click, fill, noisy_steps, press, run, settle, wait, wait_until
 from fresh_python import run_python
 from napari_local_kernels._api import running
-from napari_local_kernels._api.settings import MAX_PASSES
+from napari_local_kernels._api.setting_fields import MAX_PASSES
 
 ENDLESS = {"iterations": MAX_PASSES, "window": 41}
 

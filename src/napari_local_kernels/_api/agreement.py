@@ -22,8 +22,8 @@ _PIECE = 2**18
 def compare_methods(
     image: Any, settings: Settings, pool: ThreadPool, peak: float | None = None
 ) -> Comparison:
-    local_settings = settings.replace(method="local")
-    plan = Plan.of(image, settings.replace(method="map"))
+    local_settings, global_settings = running.both_views(settings)
+    plan = Plan.of(image, global_settings)
     if not is_lazy(image):
         plan.require_memory(plan.shape)
         require_memory(3 * plan.dtype.itemsize * image.size, "the comparison", "compare on a crop")

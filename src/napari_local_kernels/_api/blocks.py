@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._engine import tiles
-from .._engine.graph import Array
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._methods import stabilised
 from .._methods.outcome import Outcome
+from .._model.arrays import Array
 from .plan import Plan
-
-_FILTERED = Outcome(True, [], 0.0)
 
 
 def denoise_block(
@@ -25,16 +23,13 @@ def denoise_block(
         plan.opacity(out)[...] = plan.opacity(block)
     image, target = plan.channels_first(block), plan.channels_first(out)
     transform = plan.transform(place) if plan.settings.sigma else None
-    source, outcome, span = image, _FILTERED, (0.0, 1.0)
+    source, span = image, (0.0, 1.0)
     if transform:
         with pool.part(0, 0.02):
             stabilised.stabilise(image, target, transform, pool)
         source, span = target, (0.02, 0.9)
     with pool.part(*span):
-        if plan.settings.method == "map":
-            outcome = plan.solver.run(source, target, pool)
-        else:
-            plan.filter.run(source, target, pool, alphas or [None] * plan.settings.iterations)
+        outcome = plan.method.run(source, target, pool, plan.placement(place, alphas))
     if transform:
         with pool.part(0.9, 1):
             stabilised.restore(image, target, transform, plan.near, pool)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.graph import Array
+from .._model.arrays import Array
 from .images import is_lazy
 from .plan import Plan
 

@@ -11,7 +11,7 @@ from .._model.curves import Kernel, Loss, as_kernel, as_loss
 from .._model.neighbourhood import MAX_WINDOW_SIDE
 from . import running
 from .agreement import compare_methods
-from .images import accept
+from .images import accept, with_named_axes
 from .plan import Plan
 from .results import Comparison, MapResult
 from .settings import Settings, as_curve
@@ -70,7 +70,7 @@ def local_filter(
         channel_axis=channel_axis, axes=axes, spacing=spacing,
     )  # fmt: skip
     with running.pool_for(threads, progress) as pool:
-        return running.run(accept(image), settings, pool)
+        return running.run(accept(image), with_named_axes(image, settings), pool)
 
 
 def map_denoise(
@@ -107,7 +107,7 @@ def map_denoise(
         channel_axis=channel_axis, axes=axes, spacing=spacing,
     )  # fmt: skip
     with running.pool_for(threads, progress) as pool:
-        return running.solve(accept(image), settings, pool)
+        return running.solve(accept(image), with_named_axes(image, settings), pool)
 
 
 def compare(
@@ -161,7 +161,7 @@ def compare(
         raise TypeError("give either Settings or options; Settings.replace changes an option")
     peak = None if peak is None else checks.positive("peak", peak)
     with running.pool_for(threads, progress) as pool:
-        return compare_methods(accept(image), settings, pool, peak)
+        return compare_methods(accept(image), with_named_axes(image, settings), pool, peak)
 
 
 def error_bound(
@@ -198,6 +198,7 @@ def error_bound(
         raise ValueError(
             f"loss must be convex and smooth, such as losses.Huber, got {settings.loss!r}"
         )
+    settings = with_named_axes(image, settings)
     image, result = accept(image), accept(result, "result")
     if result.shape != image.shape:
         raise ValueError(f"result must have the image's shape {image.shape}, got {result.shape}")
@@ -264,7 +265,7 @@ def nonlocal_means(
 def _textbook_average(
     image: Any, settings: Settings, threads: int | None, progress: Progress | None
 ) -> Any:
-    image = accept(image)
+    image, settings = accept(image), with_named_axes(image, settings)
     settings = settings.replace(sigma=Plan.of(image, settings).near.textbook_sigma)
     with running.pool_for(threads, progress) as pool:
         return running.run(image, settings, pool)

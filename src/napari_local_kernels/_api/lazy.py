@@ -38,7 +38,7 @@ class _Grid:
     @classmethod
     def of(cls, image: da.Array, plan: Plan, halo: tuple[int, ...]) -> "_Grid":
         # The solver's halo is wide, and would be most of the work in small chunks.
-        least = 2 if plan.settings.method == "map" else 1
+        least = 2 if plan.method.is_global else 1
         chunks = [
             (length,)
             if axis == plan.channel_axis or least * width >= length
@@ -76,7 +76,7 @@ class _Grid:
 def denoise_lazily(image: da.Array, plan: Plan) -> da.Array:
     grid = _Grid.of(image, plan, plan.halo)
     alphas: list[da.Array] = []
-    for _ in range(plan.settings.iterations if plan.needs_whole_image else 0):
+    for _ in range(plan.method.statistics_passes):
         alphas.append(_next_alpha(image, grid, alphas))
     return grid.map(_denoise_chunk, grid.overlapped(image), *alphas)
 
@@ -136,7 +136,7 @@ def _alpha_chunk(block: Array, *alphas: Array, grid: _Grid, block_id: Index) -> 
     plan, (outer, inner) = grid.plan, grid.places(block_id)
     with ThreadPool(1) as pool:
         seen = as_filtered(np.asarray(block), plan, outer, pool)
-        plan.filter.run(seen, seen, pool, _per_image(alphas, plan))
+        plan.filter.apply(seen, seen, pool, _per_image(alphas, plan))
         sums = plan.filter.alpha_sums(seen, pool, plan.mask(block.shape, inner))
     return _fraction(sums, plan.on_image_axes(sums.shape[1:], 1))
 

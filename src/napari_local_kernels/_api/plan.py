@@ -1,21 +1,23 @@
 """Settings laid on an image of a known shape: its axes, its neighbourhood and its method."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._engine.graph import Array
 from .._engine.memory import require_memory
 from .._engine.tiles import Region
+from .._methods.interface import Geometry, Method, Placement
 from .._methods.local import LocalFilter
+from .._methods.registry import METHODS
 from .._methods.solver import Solver
 from .._methods.stabilised import box_radii
 from .._model import checks
+from .._model.arrays import Array
 from .._model.neighbourhood import MAX_AXES, Neighbourhood
-from .._model.noise_share import kernel_less_noise, loss_less_noise
 from .._model.stabiliser import Transform
 from .images import result_dtype
 from .settings import Settings
@@ -56,30 +58,36 @@ class Plan:
         return tuple(slice(0, length) for length in self.shape)
 
     @cached_property
+    def geometry(self) -> Geometry:
+        channels = 1 if self.channel_axis is None else self.shape[self.channel_axis]
+        shape = self.without_channels(self.shape)
+        return Geometry(shape, channels - self.settings.rgba, self.near, self.dtype)
+
+    @cached_property
+    def method(self) -> Method:
+        return METHODS[self.settings.method].of(self.settings, self.geometry)
+
+    @cached_property
     def filter(self) -> LocalFilter:
-        s = self.settings
-        kernel = kernel_less_noise(s.kernel, s.noise)
-        return LocalFilter(kernel, self.near, s.sigma, s.form == "normalized", s.alpha, self.dtype)
+        """The filter on pairs of pixels, whatever the method: for figures about it."""
+        return LocalFilter.of(self.settings, self.geometry)
 
     @cached_property
     def solver(self) -> Solver:
-        s = self.settings
-        loss = loss_less_noise(s.loss, s.noise)
-        return Solver(loss, self.near, s.sigma, s.tol, s.max_iterations, self.dtype)
+        """The MAP problem on pairs of pixels, whatever the method: for the error bound."""
+        return Solver.of(self.settings, self.geometry)
 
     @property
     def needs_whole_image(self) -> bool:
-        """Whether α is found from all pixels."""
-        s = self.settings
-        return s.method == "local" and s.form != "normalized" and isinstance(s.alpha, str)
+        return self.method.statistics_passes > 0
+
+    def placement(self, region: Region, statistics: Sequence[Array] = ()) -> Placement:
+        return Placement(self.without_channels([part.start for part in region]), statistics)
 
     @cached_property
     def halo(self) -> tuple[int, ...]:
         """Along each axis, how many pixels beyond a region its result depends on."""
-        if self.settings.method == "map":
-            widths = np.array(self.solver.halo())
-        else:
-            widths = np.multiply(self.near.reach, self.settings.iterations)
+        widths = np.array(self.method.reach())
         if self.settings.stabiliser:
             widths += box_radii(self.near)
         return self.on_image_axes(widths.tolist(), 0)
@@ -90,8 +98,11 @@ class Plan:
         require_memory(
             size, "the result", "pass a dask or zarr array in chunks, or use the command"
         )
-        if self.settings.method == "map":
-            self.solver.require_memory(self.channels_first(np.broadcast_to(0, shape)).shape)
+        seen = (self.geometry.channels, *self.without_channels(shape))
+        needed, way_out = self.method.memory(seen)
+        if needed:
+            way_out += ", or pass a dask array in smaller chunks"
+            require_memory(size + needed, f"the {self.method.label}", way_out)
 
     def colours(self, array: Any) -> Any:
         """The array without its opacity."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._engine.threads import Progress, ThreadPool
 from .._methods.bound import residual_squares
+from .._methods.registry import METHODS
 from .._model import checks
 from .blocks import denoise_block
 from .images import is_lazy
@@ -28,10 +29,10 @@ def pool_for(threads: Any, progress: Progress | None) -> ThreadPool:
 
 def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
     plan = Plan.of(image, settings)
-    if settings.method == "local" and settings.kernel._vanishes:
+    if not plan.method.is_global and settings.kernel._vanishes:
         _warn(f"{settings.kernel!r} is 0 everywhere, so the filter does nothing; use order 1")
-    if settings.method == "local" and settings.form == "normalized" and settings.alpha != 1:
-        _warn("alpha has no effect on the normalized form; use form='division-free'")
+    for warning in plan.method.check(settings):
+        _warn(warning)
     if is_lazy(image):
         from .lazy import denoise_lazily
 
@@ -43,8 +44,17 @@ def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
     return out
 
 
+def both_views(settings: Settings) -> tuple[Settings, Settings]:
+    """The settings of the local filter and of the MAP solver that belong to these."""
+    partner = settings.replace(method=METHODS[settings.method].partner)
+    if METHODS[settings.method].is_global:
+        return partner, settings
+    return settings, partner
+
+
 def solve(image: Any, settings: Settings, pool: ThreadPool) -> MapResult:
-    plan = Plan.of(image, settings.replace(method="map"))
+    method = METHODS[settings.method]
+    plan = Plan.of(image, settings if method.is_global else settings.replace(method=method.partner))
     if is_lazy(image):
         from .lazy import solve_lazily
 

@@ -10,17 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import kernels, losses
-from .._model import checks
-from .._model.curves import ORDERS, Curve, Kernel, KernelOfLoss, Loss, as_kernel, as_loss
-from .._model.neighbourhood import MAX_AXES, Sides, check_patch, check_window
+from .._methods.registry import METHODS
+from .._model.curves import Curve, Kernel, Loss, as_kernel, as_loss
+from .._model.neighbourhood import Sides
 from .._model.stabiliser import Stabiliser
 from . import settings_file
-
-METHODS = ("local", "map")
-FORMS = ("normalized", "division-free")
-ALPHA_RULES = ("mean", "optimal")
-MAX_SIGMA = 1e6
-MAX_PASSES = 100_000
+from .setting_fields import FIELDS
 
 
 @dataclass(frozen=True)
@@ -102,49 +97,11 @@ class Settings:
                 "curve must be a kernel or a loss, such as kernels.Gaussian(gamma=30) or "
                 f"losses.Huber(gamma=5), got {self.curve!r}"
             )
-        if not isinstance(self.stabiliser, Stabiliser | None):
-            raise TypeError(f"stabiliser must be a Stabiliser or None, got {self.stabiliser!r}")
-        checked = {
-            "method": checks.one_of("method", self.method, METHODS),
-            "order": checks.one_of("order", self.order, ORDERS),
-            "sigma": checks.number("sigma", self.sigma, least=0, most=MAX_SIGMA),
-            "window": check_window(self.window),
-            "patch": check_patch(self.patch),
-            "spatial_sigma": _optional(checks.positive, "spatial_sigma", self.spatial_sigma),
-            "noise": checks.number("noise", self.noise, least=0, most=1e150),
-            "form": checks.one_of("form", self.form, FORMS),
-            "alpha": _check_alpha(self.alpha),
-            "iterations": checks.integer("iterations", self.iterations, least=1, most=MAX_PASSES),
-            "tol": checks.positive("tol", self.tol),
-            "max_iterations": checks.integer("max_iterations", self.max_iterations, least=1),
-            "axes": _optional(_check_axes, "axes", self.axes),
-            "channel_axis": _optional(checks.integer, "channel_axis", self.channel_axis),
-            "spacing": _optional(_check_spacing, "spacing", self.spacing),
-            "rgba": checks.one_of("rgba", self.rgba, (False, True)),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
-        self._check_combination()
-
-    def _check_combination(self) -> None:
+        for name, described in FIELDS.items():
+            object.__setattr__(self, name, described.checked(getattr(self, name)))
         if self.rgba and self.channel_axis is None:
             raise ValueError("rgba needs a channel_axis, such as -1")
-        first_order = isinstance(self.curve, KernelOfLoss) and self.curve.order == 1
-        loss = as_loss(self.curve) if first_order else self.curve
-        if self.noise and isinstance(loss, Loss) and not loss.smooth:
-            raise ValueError(
-                f"noise must be 0 for {self.curve!r}, whose kernel is infinite at 0, "
-                f"got {self.noise!r}; use losses.Huber"
-            )
-        needs_degree = self.form == "normalized" or self.alpha == "optimal"
-        if self.method == "local" and needs_degree and self.kernel._goes_negative:
-            fault, remedy = ("form='normalized'", "form='division-free'")
-            if self.form != "normalized":
-                fault, remedy = ("alpha='optimal'", "alpha='mean' or a number")
-            raise ValueError(
-                f"{fault} divides by the sum of the weights, which can reach 0 because "
-                f"{self.kernel!r} goes negative; use {remedy}"
-            )
+        METHODS[self.method].check(self)
 
     @property
     def gamma(self) -> float:
@@ -184,7 +141,7 @@ class Settings:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Settings:
         """Undo `to_dict`. Keys that are left out take their defaults."""
-        return cls(**settings_file.decode(stored, [f.name for f in dataclasses.fields(cls)]))
+        return cls(**settings_file.decode(stored))
 
     def to_json(self) -> str:
         """Return the text of a settings file."""
@@ -216,28 +173,3 @@ def as_curve(name: str, given: Any) -> Kernel | Loss:
         example = "kernels.Gaussian(gamma=30)" if name == "kernel" else "losses.Huber(gamma=5)"
         raise TypeError(f"{name} must be such as {example}, or a function of t, got {given!r}")
     return kernels.Custom(given) if name == "kernel" else losses.Custom(given)
-
-
-def _optional(check: Any, name: str, value: Any) -> Any:
-    return None if value is None else check(name, value)
-
-
-def _check_alpha(alpha: Any) -> float | str:
-    if not isinstance(alpha, str):
-        return checks.number("alpha", alpha, least=0)
-    if alpha not in ALPHA_RULES:
-        raise ValueError(f"alpha must be a number, 'mean' or 'optimal', got {alpha!r}")
-    return alpha
-
-
-def _check_axes(name: str, value: Any) -> tuple[int, ...]:
-    axes = tuple(checks.integer(name, a) for a in (value if checks.is_sequence(value) else [value]))
-    if not 1 <= len(axes) <= MAX_AXES:
-        raise ValueError(f"{name} must be one to {MAX_AXES} axes, such as (-2, -1), got {value!r}")
-    return axes
-
-
-def _check_spacing(name: str, value: Any) -> tuple[float, ...]:
-    if not checks.is_sequence(value):
-        value = [value]
-    return tuple(checks.positive(name, step) for step in value)

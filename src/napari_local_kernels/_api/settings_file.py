@@ -12,7 +12,7 @@ from typing import Any
 
 from .._model import checks
 from .._model.curves import NAMED_CURVES, Curve, DerivedCurve, Kernel
-from .._model.stabiliser import Stabiliser
+from .setting_fields import FIELDS
 
 FORMAT = 1
 
@@ -24,14 +24,13 @@ def encode(values: Mapping[str, Any]) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, DerivedCurve):
         return {"partner_of": _plain(value.source), "order": value.order}
-    if isinstance(value, Curve | Stabiliser):
-        name = type(value).__name__
-        if isinstance(value, Curve) and name not in NAMED_CURVES:
-            return _as_partner(value)
-        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}  # type: ignore[arg-type]
-        return fields if isinstance(value, Stabiliser) else {"name": name} | fields
+    if isinstance(value, Curve) and type(value).__name__ not in NAMED_CURVES:
+        return _as_partner(value)
+    if dataclasses.is_dataclass(value):
+        fields = {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {"name": type(value).__name__} | fields if isinstance(value, Curve) else fields
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
     return "-inf" if value == -math.inf else value  # JSON has no infinity
 
 
@@ -46,7 +45,7 @@ def _as_partner(curve: Any) -> dict[str, Any]:
     )
 
 
-def decode(stored: Any, known: Collection[str]) -> dict[str, Any]:
+def decode(stored: Any) -> dict[str, Any]:
     values = _object("settings", stored)
     if "format" not in values:
         raise ValueError(f'settings must have the key "format", such as "format": {FORMAT}')
@@ -56,12 +55,13 @@ def decode(stored: Any, known: Collection[str]) -> dict[str, Any]:
             f"these settings have format version {version}, and this release reads up to "
             f"{FORMAT}; upgrade napari-local-kernels"
         )
-    _check_keys("settings", values, known, required=["curve"])
+    _check_keys("settings", values, ["curve", *FIELDS], required=["curve"])
     values["curve"] = _curve(values["curve"])
-    if values.get("stabiliser") is not None:
-        fields = _object("stabiliser", values["stabiliser"])
-        _check_keys("stabiliser", fields, [f.name for f in dataclasses.fields(Stabiliser)])
-        values["stabiliser"] = Stabiliser(**fields)
+    for name, described in FIELDS.items():
+        if described.kind == "value" and values.get(name) is not None:
+            fields = _object(name, values[name])
+            _check_keys(name, fields, [f.name for f in dataclasses.fields(described.made_by)])
+            values[name] = described.made_by(**fields)
     return values
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import kernels
 from .._api import running
-from .._api.images import accept
+from .._api.images import accept, with_named_axes
 from .._api.settings import Settings
 from .._engine.threads import Progress
 
@@ -25,9 +25,8 @@ def tune(
 
     layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
     with running.pool_for(threads, progress) as pool:
-        return choose_settings(
-            accept(image), Settings(kernels.Constant(), rgba=rgba, **layout), pool
-        )
+        given = with_named_axes(image, Settings(kernels.Constant(), rgba=rgba, **layout))
+        return choose_settings(accept(image), given, pool)
 
 
 def denoise(
@@ -56,15 +55,17 @@ def denoise(
     """
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be Settings or None, got {settings!r}")
-    image = accept(image)
+    named, image = image, accept(image)
     layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
     layout = {name: value for name, value in layout.items() if value is not None}
     with running.pool_for(threads, progress) as pool:
         if settings is not None:
-            return running.run(image, settings.replace(**layout), pool)
+            return running.run(image, with_named_axes(named, settings.replace(**layout)), pool)
         from .search import choose_settings
 
         with pool.part(0, 0.5):
-            settings = choose_settings(image, Settings(kernels.Constant(), **layout), pool)
+            settings = choose_settings(
+                image, with_named_axes(named, Settings(kernels.Constant(), **layout)), pool
+            )
         with pool.part(0.5, 1):
             return running.run(image, settings, pool)

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._api.presets import PRESETS
-from .._api.settings import ALPHA_RULES, FORMS, METHODS
+from .._api.setting_fields import FIELDS
 from .._model.curves import NAMED_CURVES, ORDERS, Kernel, Loss
 from .console import PROGRAM
 
@@ -123,7 +123,11 @@ def _add_starting_points(parser: argparse.ArgumentParser) -> None:
 def _add_settings(parser: argparse.ArgumentParser, *, with_method: bool) -> None:
     add = parser.add_argument_group("settings").add_argument
     if with_method:
-        add("--method", choices=METHODS, help="the one-shot filter or the MAP solver")
+        add(
+            "--method",
+            choices=FIELDS["method"].choices,
+            help="the one-shot filter or the MAP solver",
+        )
     add("--gamma", type=float, help="the curve's scale in intensity units (default: by the noise)")
     for name, owners in curve_parameters().items():
         add(flag(name), type=float, help=f"the parameter {name} of {' and '.join(owners)}")
@@ -133,7 +137,7 @@ def _add_settings(parser: argparse.ArgumentParser, *, with_method: bool) -> None
     add("--spatial-sigma", type=float, metavar="PIXELS", help="Gaussian weight over the window")
     add("--noise", type=float, help="standard deviation whose share is taken off the distances")
     add("--order", type=int, choices=ORDERS, help="which partner a kernel or loss stands for")
-    add("--form", choices=FORMS, help="of the local filter")
+    add("--form", choices=FIELDS["form"].choices, help="of the local filter")
     add("--alpha", type=_alpha, help="step of the division-free form: a number, mean or optimal")
     add("--iterations", type=int, metavar="N", help="how often the local filter is applied")
     add("--tol", type=float, help="the solver's tolerance")
@@ -238,7 +242,7 @@ def _steps(text: str) -> tuple[float, ...]:
 
 @_expecting("a number, mean or optimal")
 def _alpha(text: str) -> float | str:
-    return text if text in ALPHA_RULES else float(text)
+    return text if text in FIELDS["alpha"].choices else float(text)
 
 
 @_expecting("letters such as ZYX, or numbers such as -2,-1")

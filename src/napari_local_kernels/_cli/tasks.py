@@ -59,7 +59,7 @@ def _alphas_of(block: Block, plan: Plan, alphas: Sequence[Array]) -> list[Array]
 
 def sum_for_alpha(plan: Plan, earlier: Sequence[Array], block: Block, pool: ThreadPool) -> Array:
     seen = as_filtered(block.read(), plan, block.outer, pool)
-    plan.filter.run(seen, seen, pool, _alphas_of(block, plan, earlier))
+    plan.filter.apply(seen, seen, pool, _alphas_of(block, plan, earlier))
     return plan.filter.alpha_sums(seen, pool, block.counted(plan))
 
 

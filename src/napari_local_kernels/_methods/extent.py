@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._engine import tiles
-from .._engine.graph import Array
+from .._model.arrays import Array
 
 _PIECE = 2**18
 

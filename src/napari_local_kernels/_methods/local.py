@@ -1,30 +1,92 @@
 """The one-shot local filter, on arrays with channels first."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._engine.graph import Array, PairGraph, Sums
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
+from .._model.arrays import Array
 from .._model.curves import Kernel
 from .._model.neighbourhood import Neighbourhood
+from .._model.noise_share import check_noise_share, kernel_less_noise
+from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
+from .outcome import FILTERED, Outcome
 from .slabs import update_in_slabs
+
+if TYPE_CHECKING:
+    from .._engine.graph import PairGraph, Sums
 
 
 @dataclass(frozen=True)
-class LocalFilter:
+class LocalFilter(Method):
+    name, label, partner = "local", "Local filter", "map"
+    uses = ("window", "patch", "spatial_sigma", "noise", "form", "alpha", "iterations")
+
     kernel: Kernel
     near: Neighbourhood
     sigma: float
     normalized: bool
     alpha: float | str
     dtype: np.dtype[Any]
+    iterations: int = 1
+
+    @classmethod
+    def of(cls, settings: AnySettings, geometry: Geometry) -> Self:
+        s = settings
+        kernel, normalized = kernel_less_noise(s.kernel, s.noise), s.form == "normalized"
+        return cls(
+            kernel, geometry.near, s.sigma, normalized, s.alpha, geometry.dtype, s.iterations
+        )
+
+    @classmethod
+    def check(cls, settings: AnySettings) -> list[str]:
+        check_noise_share(settings.curve, settings.noise)
+        kernel, normalized = settings.kernel, settings.form == "normalized"
+        if (normalized or settings.alpha == "optimal") and kernel._goes_negative:
+            fault, remedy = ("form='normalized'", "form='division-free'")
+            if not normalized:
+                fault, remedy = ("alpha='optimal'", "alpha='mean' or a number")
+            raise ValueError(
+                f"{fault} divides by the sum of the weights, which can reach 0 because "
+                f"{kernel!r} goes negative; use {remedy}"
+            )
+        if normalized and settings.alpha != 1:
+            return ["alpha has no effect on the normalized form; use form='division-free'"]
+        return []
+
+    def reach(self) -> tuple[int, ...]:
+        return tuple(self.iterations * width for width in self.near.reach)
+
+    def sides(self) -> tuple[int, ...]:
+        return self.near.sides
+
+    @property
+    def statistics_passes(self) -> int:
+        """A rule for α takes it from all pixels, anew for each iteration."""
+        return self.iterations if isinstance(self.alpha, str) and not self.normalized else 0
+
+    def statistic_sums(
+        self, image: Array, pool: ThreadPool, earlier: Sequence[Array], counted: Array
+    ) -> Array:
+        self.apply(image, image, pool, earlier)
+        return self.alpha_sums(image, pool, counted)
+
+    def statistic(self, sums: Array) -> Array:
+        return alpha_from(sums)
 
     def run(
+        self, image: Array, out: Array, pool: ThreadPool, place: Placement = WHOLE_IMAGE
+    ) -> Outcome:
+        self.apply(image, out, pool, place.statistics or [None] * self.iterations)
+        return FILTERED
+
+    def apply(
         self, image: Array, out: Array, pool: ThreadPool, alphas: Sequence[Array | None]
     ) -> None:
         """Filter once for each of ``alphas``; None takes α from the image. ``out`` may be it."""
@@ -112,6 +174,8 @@ class LocalFilter:
         return sum(counts) / math.prod(image.shape[1:])
 
     def _graph(self, image: Array, pool: ThreadPool) -> PairGraph:
+        from .._engine.graph import PairGraph
+
         return PairGraph(image.shape, self.dtype, self.near, pool)
 
 

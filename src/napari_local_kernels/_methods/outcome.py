@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.graph import Array
+from .._model.arrays import Array
 
 
 class Outcome(NamedTuple):
     converged: bool
     objective: list[float]  #: at the start and after each iteration
     residual: float  #: the bound that stops the solver, relative to ‖u − x‖
+
+
+#: The outcome of a method that does not iterate.
+FILTERED = Outcome(True, [], 0.0)
 
 
 def relative(error: float, moved: float) -> float:

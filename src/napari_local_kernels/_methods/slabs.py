@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from .._engine import tiles
-from .._engine.graph import Array
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
+from .._model.arrays import Array
 
 _SLAB_BYTES = 8 * 2**20
 

@@ -3,18 +3,19 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from .._engine.graph import Array, intensity_factor
 from .._engine.memory import require_memory
 from .._engine.threads import ThreadPool
+from .._model.arrays import Array
 from .._model.curves import Loss
 from .._model.neighbourhood import Neighbourhood
+from .._model.noise_share import check_noise_share, loss_less_noise
 from ..losses import TotalVariation
-from . import quasi_newton, variation
 from .extent import finite_ends
+from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
 from .outcome import Outcome, stored
 
 # Where γ and the image's range are further apart, float32 cannot hold the squares of both.
@@ -22,7 +23,10 @@ _WIDEST = 2.0**40
 
 
 @dataclass(frozen=True)
-class Solver:
+class Solver(Method):
+    name, label, partner, is_global = "map", "MAP solver", "local", True
+    uses = ("window", "patch", "spatial_sigma", "noise", "tol", "max_iterations")
+
     loss: Loss
     near: Neighbourhood
     sigma: float
@@ -30,8 +34,27 @@ class Solver:
     max_iterations: int
     dtype: np.dtype[Any]
 
-    def require_memory(self, shape: tuple[int, ...]) -> None:
-        """Refuse an image that cannot be solved beside its result."""
+    @classmethod
+    def of(cls, settings: AnySettings, geometry: Geometry) -> Self:
+        s = settings
+        loss = loss_less_noise(s.loss, s.noise)
+        return cls(loss, geometry.near, s.sigma, s.tol, s.max_iterations, geometry.dtype)
+
+    @classmethod
+    def check(cls, settings: AnySettings) -> list[str]:
+        check_noise_share(settings.curve, settings.noise)
+        return []
+
+    def sides(self) -> tuple[int, ...]:
+        return self.near.sides
+
+    @property
+    def leaves_seams(self) -> bool:
+        return not (self.loss.convex and self.loss.smooth)
+
+    def memory(self, shape: tuple[int, ...]) -> tuple[int, str]:
+        from . import quasi_newton, variation
+
         one = tuple(n if axis in self.near.axes else 1 for axis, n in enumerate(shape[1:]))
         size, way_out = self.dtype.itemsize * quasi_newton.IMAGES_NEEDED, ""
         if self._by_flows:
@@ -39,17 +62,15 @@ class Solver:
             way_out = "use a smaller window, "
         elif isinstance(self.loss, TotalVariation):
             size = 8 * quasi_newton.IMAGES_NEEDED
-        require_memory(
-            size * shape[0] * math.prod(one) + self.dtype.itemsize * math.prod(shape),
-            "the MAP solver",
-            f"{way_out}use the local filter, or pass a dask array in smaller chunks",
-        )
+        return size * shape[0] * math.prod(one), f"{way_out}use the local filter"
 
     @property
     def _by_flows(self) -> bool:
         return isinstance(self.loss, TotalVariation) and self.near.patch_size == 1
 
-    def run(self, image: Array, out: Array, pool: ThreadPool) -> Outcome:
+    def run(
+        self, image: Array, out: Array, pool: ThreadPool, place: Placement = WHOLE_IMAGE
+    ) -> Outcome:
         """Solve each separate image on its own, and add up their objectives."""
         cuts = [
             [slice(None)] if axis in self.near.axes else [slice(i, i + 1) for i in range(length)]
@@ -67,6 +88,9 @@ class Solver:
         )
 
     def _solve(self, image: Array, out: Array, pool: ThreadPool) -> Outcome:
+        from .._engine.graph import intensity_factor
+        from . import quasi_newton, variation
+
         low, high = finite_ends(image)
         if self.sigma**2 == 0 or low >= high or not len(self.near.pairs(image.shape[1:])[0]):
             out[...] = image
@@ -74,7 +98,8 @@ class Solver:
         typical = self._typical_step(high - low)
         if self.dtype == np.float32 and not 1 / _WIDEST < typical / (high - low) < _WIDEST:
             wide = replace(self, dtype=np.dtype(np.float64))
-            wide.require_memory(image.shape)
+            needed, way_out = wide.memory(image.shape)
+            require_memory(needed + 8 * image.size, f"the {self.label}", way_out)
             exact = np.empty(image.shape)
             return stored(exact, wide._solve(image, exact, pool), image, out, self.tol)
         factor = intensity_factor(typical)
@@ -104,7 +129,7 @@ class Solver:
             return self.sigma**2 * self.loss.gamma
         return self.loss.gamma if self.loss._uses_gamma else max(value_range, 1e-300)
 
-    def halo(self) -> tuple[int, ...]:
+    def reach(self) -> tuple[int, ...]:
         """Along each axis, how far away a cut must be to move the solution by less than ``tol``.
 
         A disturbance fades as exp(−λ·distance), where σ² max(ρ″) Σ h (cosh(λ·offset) − 1) = 1.

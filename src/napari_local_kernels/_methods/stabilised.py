@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._engine import tiles
-from .._engine.graph import Array
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
+from .._model.arrays import Array
 from .._model.neighbourhood import Neighbourhood
 from .._model.stabiliser import Transform
 from ..kernels import Constant
@@ -54,7 +54,7 @@ def restore(
             line = Neighbourhood.of(len(radii), (axis,), 2 * radii[axis] + 1)
             box = LocalFilter(Constant(), line, (2 * radii[axis]) ** 0.5, True, 1.0, out.dtype)
             lost, rough = np.empty_like(lost), lost
-            box.run(rough, lost, pool, [None])
+            box.run(rough, lost, pool)
             del rough
         pool.map(add, _pieces(lost))
         return lost

@@ -84,6 +84,10 @@ class Neighbourhood:
         )
 
     @property
+    def sides(self) -> tuple[int, ...]:
+        return tuple(2 * radius + 1 for radius in self.radii)
+
+    @property
     def patch_size(self) -> int:
         return math.prod(2 * radius + 1 for radius in self.patch_radii)
 
@@ -108,8 +112,7 @@ class Neighbourhood:
 
     def _half_window(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The offsets after the centre, and the logarithms of their unscaled weights."""
-        sides = [2 * radius + 1 for radius in self.radii]
-        offsets = np.indices(sides).reshape(len(sides), -1).T - np.array(self.radii)
+        offsets = np.indices(self.sides).reshape(len(self.radii), -1).T - np.array(self.radii)
         offsets = offsets[len(offsets) // 2 + 1 :]
         width = max(self.spatial_sigma or math.inf, 1e-9)
         return offsets, -np.square(offsets * np.array(self.steps) / width).sum(axis=1) / 2

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from . import checks
-from .curves import Curve, Kernel, Loss
+from .curves import Curve, Kernel, KernelOfLoss, Loss, as_loss
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,15 @@ class _LossLessNoise(_LessNoise, Loss):
 
     def _curvature(self, t: Any) -> Any:
         raise TypeError("the noise's share comes off after the order is chosen")
+
+
+def check_noise_share(curve: Curve, noise: float) -> None:
+    loss = as_loss(curve) if isinstance(curve, KernelOfLoss) and curve.order == 1 else curve
+    if noise and isinstance(loss, Loss) and not loss.smooth:
+        raise ValueError(
+            f"noise must be 0 for {curve!r}, whose kernel is infinite at 0, got {noise!r}; "
+            "use losses.Huber"
+        )
 
 
 def kernel_less_noise(kernel: Kernel, noise: float) -> Kernel:

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import checks
-
-Array = NDArray[Any]
+from .arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui import widgets
 
-from .._api.settings import ALPHA_RULES
+from .._api.setting_fields import FIELDS
 from .._model.curves import NAMED_CURVES, Kernel
 from .controls import Typed, choice, log_stops, number, sides, whole_number
 
@@ -100,7 +100,7 @@ def further_fields() -> list[Any]:
             "alpha", "Step α",
             "The division-free form's step, without units: a number, or mean or optimal to\n"
             "take it from the image.",
-            _or(number, {rule: rule for rule in ALPHA_RULES}),
+            _or(number, {rule: rule for rule in FIELDS["alpha"].choices}),
         ),
         Typed(
             "iterations", "Passes", "How many times the local filter is applied.", whole_number

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._api.functions import CurveLike as CurveLike
-from .._api.settings import MAX_SIGMA, as_curve
+from .._api.setting_fields import MAX_SIGMA
+from .._api.settings import as_curve
 from .._model import checks
 from .._model.curves import Kernel, Loss, as_kernel, as_loss
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._api.settings import FORMS
+from .._api.setting_fields import FIELDS
 from .._model import checks
 from ._arguments import CurveLike, Floats, accept_kernel, accept_sigma
 from ._pairs import Options, Pairs
@@ -81,7 +81,7 @@ def pseudo_quadratic(
     >>> theory.pseudo_quadratic([0, 4, 4], kernels.Constant(), form="division-free", window=3)
     4.0
     """
-    sigma, form = accept_sigma(sigma), checks.one_of("form", form, FORMS)
+    sigma, form = accept_sigma(sigma), checks.one_of("form", form, FIELDS["form"].choices)
     pairs = Pairs(image, options)
     weights, x = _weights(pairs, kernel), pairs.values.reshape(len(pairs.values), -1).T
     # σ² is cancelled by hand: at a small σ, subtracting K from D would leave only rounding.

@@ -1,0 +1,176 @@
+"""Each setting, described once. Its check, its flag, its control and its JSON follow from this."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .._methods.registry import METHODS
+from .._model import checks
+from .._model.neighbourhood import MAX_AXES, check_patch, check_window
+from .._model.stabiliser import Stabiliser
+
+MAX_SIGMA = 1e6
+MAX_PASSES = 100_000
+
+Kind = Literal["choice", "flag", "number", "integer", "sides", "axes", "steps", "value"]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: Kind
+    label: str
+    help: str
+    unit: str = ""
+    #: With their labels: the values of a choice, or words that may stand for a number.
+    choices: Mapping[Any, str] = field(default_factory=dict)
+    least: float = -math.inf
+    most: float = math.inf
+    positive: bool = False
+    optional: bool = False  #: None is allowed
+    usual: tuple[float, float] | None = None  #: the range that is worth a slider
+    #: "layout" describes the image, and "measured" is nothing that a user types.
+    group: Literal["everyday", "further", "layout", "measured"] = "further"
+    #: For the kind "value", its frozen dataclass; for "sides", its check.
+    made_by: Any = None
+    since: int = 1  #: the first format of settings files that has it
+
+    def applies_to(self, method: str) -> bool:
+        """A field that no method names as its own is for all of them."""
+        owners = [name for name, kind in METHODS.items() if self.name in kind.uses]
+        return not owners or method in owners
+
+    def checked(self, value: Any) -> Any:
+        """Return the value as `Settings` keeps it, or raise an error that names the field."""
+        name = self.name
+        if value is None and self.optional:
+            return None
+        several = value if checks.is_sequence(value) else [value]
+        match self.kind:
+            case "choice":
+                return checks.one_of(name, value, self.choices)
+            case "flag":
+                return checks.one_of(name, value, (False, True))
+            case "number":
+                return self._number(value)
+            case "integer":
+                return checks.integer(name, value, least=self.least, most=self.most)
+            case "sides":
+                return self.made_by(value)
+            case "steps":
+                return tuple(checks.positive(name, step) for step in several)
+            case "axes":
+                axes = tuple(checks.integer(name, axis) for axis in several)
+                if not 1 <= len(axes) <= MAX_AXES:
+                    raise ValueError(
+                        f"{name} must be one to {MAX_AXES} axes, such as (-2, -1), got {value!r}"
+                    )
+                return axes
+        if not isinstance(value, self.made_by):
+            raise TypeError(f"{name} must be a {self.made_by.__name__} or None, got {value!r}")
+        return value
+
+    def _number(self, value: Any) -> float | str:
+        if self.choices and isinstance(value, str):
+            if value not in self.choices:
+                words = " or ".join(map(repr, self.choices))
+                raise ValueError(f"{self.name} must be a number, {words}, got {value!r}")
+            return value
+        if self.positive:
+            return checks.positive(self.name, value)
+        return checks.number(self.name, value, least=self.least, most=self.most)
+
+
+_ALL = [
+    Field(
+        "method", "choice", "Method",
+        "A filter takes one quick pass. A MAP solver iterates until the whole image is the best "
+        "compromise between the data and smoothness.",
+        choices={name: method.label for name, method in METHODS.items()}, group="everyday",
+    ),
+    Field(
+        "order", "choice", "Order",
+        "How a loss becomes a kernel, and back. First order, k = ρ′/t, comes closest to the MAP "
+        "solution. Second order is k = ρ″.",
+        choices={1: "First", 2: "Second"}, group="everyday",
+    ),
+    Field(
+        "sigma", "number", "Strength σ", "How strongly to smooth. 0 changes nothing.",
+        least=0, most=MAX_SIGMA, usual=(0.1, 30), group="everyday",
+    ),
+    Field(
+        "window", "sides", "Window",
+        "The side of the neighbourhood: odd, or one for each axis.", "pixels",
+        usual=(3, 31), group="everyday", made_by=check_window,
+    ),
+    Field(
+        "patch", "sides", "Patch",
+        "Pixels are compared by the patches around them, of this odd side. 1 compares single "
+        "pixels; 5 is non-local means.", "pixels",
+        usual=(1, 11), made_by=check_patch,
+    ),
+    Field(
+        "spatial_sigma", "number", "Spatial sigma",
+        "Near neighbours count more, within about this distance. Without it, the whole window "
+        "counts alike.", "pixels",
+        positive=True, optional=True, usual=(0.5, 10),
+    ),
+    Field(
+        "noise", "number", "Noise allowance",
+        "The noise's standard deviation. Patches that differ by no more than this noise explains "
+        "count as equal. 0 allows nothing.", "intensity units",
+        least=0, most=1e150,
+    ),
+    Field(
+        "stabiliser", "value", "Even out the noise",
+        "Makes the noise equally strong at every brightness and in every channel while filtering. "
+        "The result is in the image's own units.",
+        optional=True, group="measured", made_by=Stabiliser,
+    ),
+    Field(
+        "form", "choice", "Form",
+        "Normalized never overshoots, at any strength. Division-free keeps the mean and is closer "
+        "to the MAP solution, but can overshoot above σ = 1.",
+        choices={"normalized": "Normalized", "division-free": "Division-free"},
+    ),
+    Field(
+        "alpha", "number", "Step α",
+        "The division-free form's step: a number, or mean or optimal to take it from the image.",
+        choices={"mean": "mean", "optimal": "optimal"}, least=0,
+    ),
+    Field(
+        "iterations", "integer", "Passes", "How many times the local filter is applied.",
+        least=1, most=MAX_PASSES, usual=(1, 30),
+    ),
+    Field(
+        "tol", "number", "Tolerance",
+        "The solver stops when its remaining error is this share of what it has removed.",
+        positive=True,
+    ),
+    Field(
+        "max_iterations", "integer", "Most iterations",
+        "The solver gives up after so many iterations.", least=1,
+    ),
+    Field(
+        "axes", "axes", "Filter",
+        "The axes that are filtered together. Along the others, each image is done by itself.",
+        optional=True, group="layout",
+    ),
+    Field(
+        "channel_axis", "integer", "Shared edges",
+        "The channels along this axis are filtered together, as the colours of a photograph "
+        "should be.",
+        optional=True, group="layout",
+    ),
+    Field(
+        "spacing", "steps", "Voxel size", "The step along each filtered axis, in any one unit.",
+        optional=True, group="layout",
+    ),
+    Field(
+        "rgba", "flag", "Opacity", "The last channel is opacity, and stays as it is.",
+        group="layout",
+    ),
+]  # fmt: skip
+#: All fields of `Settings` but the curve, in their order. Their defaults are those of `Settings`.
+FIELDS = {described.name: described for described in _ALL}

@@ -1,0 +1,15 @@
+"""All methods, by the names that settings give them.
+
+`Settings` needs this list, and must load without numba and scipy. So a method's file imports its
+compiled loops where it runs them.
+"""
+
+from .interface import Method
+from .local import LocalFilter
+from .solver import Solver
+
+_ALL: list[type[Method]] = [
+    LocalFilter,
+    Solver,
+]
+METHODS = {method.name: method for method in _ALL}
