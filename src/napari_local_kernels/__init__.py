@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         nonlocal_means,
     )
     from ._auto.functions import denoise, tune
+    from ._pipeline.functions import denoise_file
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "bilateral",
     "compare",
     "denoise",
+    "denoise_file",
     "error_bound",
     "kernels",
     "local_filter",
@@ -41,6 +43,11 @@ __all__ = [
     "theory",
     "tune",
 ]
+_HOMES = {
+    "denoise": "._auto.functions",
+    "denoise_file": "._pipeline.functions",
+    "tune": "._auto.functions",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -49,7 +56,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "theory":
         return importlib.import_module(".theory", __name__)
-    home = "._auto.functions" if name in ("denoise", "tune") else "._api.functions"
+    home = _HOMES.get(name, "._api.functions")
     return getattr(importlib.import_module(home, __name__), name)
 
 

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 from cli.inputs import FILTER, assert_holds, filtered, names_in, save
-from napari_local_kernels._cli import workers
+from napari_local_kernels._pipeline import workers
 from specimens import noisy
 
 BLOCKS = "--block-size 0.004"

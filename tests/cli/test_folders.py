@@ -68,7 +68,7 @@ def test_a_rerun_in_place_does_not_denoise_twice(command):
     ("line", "message"),
     [
         ("in -o out --format zarr", "would both be written"),
-        ("in -o out.tif", "OUT must be a folder"),
+        ("in -o out.tif", "output must be a folder"),
         ("in -o out --save-settings s.json", "needs a single image"),
         ("in -o out --sigma -1", "sigma must be"),
         (". -o out", "subfolders are not searched"),

@@ -3,6 +3,7 @@
 import math
 import sys
 import warnings
+from collections.abc import Iterator
 from types import FrameType
 from typing import Any
 
@@ -19,20 +20,30 @@ from .results import MapResult, unconverged_message
 from .settings import Settings
 
 
-def pool_for(threads: Any, progress: Progress | None) -> ThreadPool:
+def check_progress(progress: Any) -> None:
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of the share that is done, got {progress!r}")
+
+
+def pool_for(threads: Any, progress: Progress | None) -> ThreadPool:
+    check_progress(progress)
     return ThreadPool(
         None if threads is None else checks.integer("threads", threads, least=1), progress
     )
 
 
+def idle_settings(plan: Plan) -> Iterator[str]:
+    """In words, each setting that will not do what it seems to."""
+    settings = plan.settings
+    if not plan.method.is_global and settings.kernel._vanishes:
+        yield f"{settings.kernel!r} is 0 everywhere, so the filter does nothing; use order 1"
+    yield from plan.method.check(settings)
+
+
 def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
     plan = Plan.of(image, settings)
-    if not plan.method.is_global and settings.kernel._vanishes:
-        _warn(f"{settings.kernel!r} is 0 everywhere, so the filter does nothing; use order 1")
-    for warning in plan.method.check(settings):
-        _warn(warning)
+    for message in idle_settings(plan):
+        warn(message)
     if is_lazy(image):
         from .lazy import denoise_lazily
 
@@ -40,7 +51,7 @@ def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
     plan.require_memory(plan.shape)
     out, outcome = denoise_block(image, plan, plan.whole, pool)
     if not outcome.converged:
-        _warn(unconverged_message(settings), RuntimeWarning)
+        warn(unconverged_message(settings), RuntimeWarning)
     return out
 
 
@@ -82,7 +93,7 @@ def bound(image: Any, result: Any, settings: Settings, pool: ThreadPool) -> Any:
     return math.sqrt(squares / max(count, 1))
 
 
-def _warn(message: str, kind: type[Warning] = UserWarning) -> None:
+def warn(message: str, kind: type[Warning] = UserWarning) -> None:
     """Warn at the line that called this package."""
     level, package = 1, __name__.partition(".")[0]
     frame: FrameType | None = sys._getframe()

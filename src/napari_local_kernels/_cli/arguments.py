@@ -1,23 +1,24 @@
 """The command's options. Those that are not given are None, and so override nothing."""
 
 import argparse
-import dataclasses
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
 from .._api.presets import PRESETS
-from .._api.setting_fields import FIELDS
-from .._model.curves import NAMED_CURVES, ORDERS, Kernel, Loss
-from .console import PROGRAM
+from .._api.setting_fields import FIELDS, Field
+from .._pipeline.command_line import PROGRAM, flag
+from .._pipeline.names import as_typed, curve_names, curve_parameters, find_name
+from .._pipeline.options import DEFAULT_BLOCK_SIZE, DTYPES, FORMATS
 
 DEFAULT_SAMPLE = "micrograph"
-_FORMATS = ("tif", "ome.tif", "png", "zarr", "ome.zarr")
-_DTYPES = ("same", "uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+_IN_LATIN_LETTERS = str.maketrans(
+    {"σ": "sigma", "α": "alpha", "γ": "gamma", "ρ": "rho", "′": "'", "″": "''"}
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,7 +53,6 @@ def build_parser() -> argparse.ArgumentParser:
         "Auto chooses them from each image.",
     )  # fmt: skip
     denoise.add_argument("input", **source)
-    denoise.set_defaults(sample=None)
     _add_work_options(denoise, "the file to write, or a folder for the results", with_method=True)
 
     compare = commands.add_parser(
@@ -84,20 +84,6 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def curve_parameters() -> dict[str, list[str]]:
-    """Each parameter besides gamma, and the kernels and losses that have it."""
-    owners: dict[str, list[str]] = {}
-    for name, kind in NAMED_CURVES.items():
-        for field in dataclasses.fields(kind):  # type: ignore[arg-type]
-            if field.name != "gamma":
-                owners.setdefault(field.name, []).append(name)
-    return owners
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _add_work_options(parser: argparse.ArgumentParser, output: str, *, with_method: bool) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
     _add_starting_points(parser)
@@ -115,33 +101,43 @@ def _add_starting_points(parser: argparse.ArgumentParser) -> None:
     )
     start.add_argument("--preset", **_named(PRESETS))
     curve = group.add_mutually_exclusive_group()
-    for option, family in (("--kernel", Kernel), ("--loss", Loss)):
-        names = [name for name, kind in NAMED_CURVES.items() if issubclass(kind, family)]
-        curve.add_argument(option, dest="curve", **_named(names))
+    for family in ("kernel", "loss"):
+        curve.add_argument(flag(family), **_named(curve_names(family)))
 
 
 def _add_settings(parser: argparse.ArgumentParser, *, with_method: bool) -> None:
     add = parser.add_argument_group("settings").add_argument
-    if with_method:
-        add(
-            "--method",
-            choices=FIELDS["method"].choices,
-            help="the one-shot filter or the MAP solver",
-        )
     add("--gamma", type=float, help="the curve's scale in intensity units (default: by the noise)")
     for name, owners in curve_parameters().items():
         add(flag(name), type=float, help=f"the parameter {name} of {' and '.join(owners)}")
-    add("--sigma", type=float, help="strength, without units; 0 returns the image")
-    add("--window", type=_sides, metavar="N[,N...]", help="odd side: one, or one for each axis")
-    add("--patch", type=_sides, metavar="N[,N...]", help="odd side of the patches to compare")
-    add("--spatial-sigma", type=float, metavar="PIXELS", help="Gaussian weight over the window")
-    add("--noise", type=float, help="standard deviation whose share is taken off the distances")
-    add("--order", type=int, choices=ORDERS, help="which partner a kernel or loss stands for")
-    add("--form", choices=FIELDS["form"].choices, help="of the local filter")
-    add("--alpha", type=_alpha, help="step of the division-free form: a number, mean or optimal")
-    add("--iterations", type=int, metavar="N", help="how often the local filter is applied")
-    add("--tol", type=float, help="the solver's tolerance")
-    add("--max-iterations", type=int, metavar="N", help="after which the solver gives up")
+    for field in FIELDS.values():
+        if field.group in ("everyday", "further") and (with_method or field.name != "method"):
+            add(flag(field.name), help=_help_of(field), **_reading_of(field))
+    add(
+        "--strength", type=_above_zero(float), metavar="FACTOR",
+        help="multiplies sigma, wherever that comes from: 0.7 is gentler than Auto",
+    )  # fmt: skip
+
+
+def _help_of(field: Field) -> str:
+    unit = f" In {field.unit}." if field.unit else ""
+    # A legacy code page has no Greek, and argparse reads a percent sign as a placeholder.
+    return f"{field.help}{unit}".replace("%", "%%").translate(_IN_LATIN_LETTERS)
+
+
+def _reading_of(field: Field) -> dict[str, Any]:
+    """How argparse reads the field. `Settings` checks its range."""
+    match field.kind:
+        case "choice":
+            return {"type": type(next(iter(field.choices))), "choices": list(field.choices)}
+        case "flag":
+            return {"action": argparse.BooleanOptionalAction}
+        case "integer":
+            return {"type": int, "metavar": "N"}
+        case "sides":
+            return {"type": _sides, "metavar": "N[,N...]"}
+    wanted = _expecting(" or ".join(["a number", *field.choices]))
+    return {"type": wanted(lambda text: text if text in field.choices else float(text))}
 
 
 def _add_axes(parser: argparse.ArgumentParser) -> None:
@@ -162,10 +158,10 @@ def _add_axes(parser: argparse.ArgumentParser) -> None:
 def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("files").add_argument
     add("--series", type=_series, metavar="N|all", help="for files with several images, from 0")
-    add("--format", choices=_FORMATS, help="of results in a folder (default: the input's)")
+    add("--format", choices=FORMATS, help="of results in a folder (default: the input's)")
     add(
-        "--dtype", choices=_DTYPES, metavar="TYPE",
-        help=f"{', '.join(_DTYPES)}; integers are rounded and clipped (default: floats)",
+        "--dtype", choices=DTYPES, metavar="TYPE",
+        help=f"{', '.join(DTYPES)}; integers are rounded and clipped (default: floats)",
     )  # fmt: skip
     add("--save-settings", type=Path, metavar="FILE", help="write the settings used, as JSON")
     add("--overwrite", action="store_true", help="replace outputs that exist")
@@ -177,7 +173,7 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=_above_zero(int), metavar="N", help="(default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the same files")
     add(
-        "--block-size", type=_above_zero(float), default=32.0, metavar="MEGAPIXELS",
+        "--block-size", type=_above_zero(float), default=DEFAULT_BLOCK_SIZE, metavar="MEGAPIXELS",
         help="how much is worked on at once, which bounds memory (default: 32)",
     )  # fmt: skip
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -194,17 +190,14 @@ def _with_negatives_attached(argv: Sequence[str]) -> list[str]:
     return joined
 
 
-def _named(names: Iterable[str]) -> dict[str, Any]:
-    """A choice that is typed as total-variation, and also found as "Total variation"."""
-    typed = {re.sub(r" |(?<=[a-z])(?=[A-Z])", "-", name).lower(): name for name in names}
-
+def _named(names: Collection[str]) -> dict[str, Any]:
     def find(text: str) -> str:
-        for word, name in typed.items():
-            if word.replace("-", "") == re.sub("[-_ ]", "", text.lower()):
-                return name
-        raise argparse.ArgumentTypeError(f"must be one of {', '.join(typed)}, got {text!r}")
+        try:
+            return find_name("it", text, names)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
 
-    return {"type": find, "metavar": "NAME", "help": ", ".join(typed)}
+    return {"type": find, "metavar": "NAME", "help": ", ".join(map(as_typed, names))}
 
 
 def _expecting(wanted: str) -> Callable[[Callable[[str], Any]], Callable[[str], Any]]:
@@ -238,11 +231,6 @@ def _sides(text: str) -> int | tuple[int, ...]:
 @_expecting("numbers such as 0.5,0.1,0.1")
 def _steps(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
-
-
-@_expecting("a number, mean or optimal")
-def _alpha(text: str) -> float | str:
-    return text if text in FIELDS["alpha"].choices else float(text)
 
 
 @_expecting("letters such as ZYX, or numbers such as -2,-1")

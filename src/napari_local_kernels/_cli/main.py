@@ -5,9 +5,11 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
+from .._pipeline.reporting import EXPECTED_ERRORS
 from .arguments import parse
-from .console import EXPECTED_ERRORS, Console
+from .console import Console
 from .gui import open_gui
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -15,7 +17,7 @@ _INTERRUPTED = 128 + signal.SIGINT
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(argv)
-    with Console(quiet=getattr(arguments, "quiet", False)) as console:
+    with Console(vars(arguments), quiet=getattr(arguments, "quiet", False)) as console:
         try:
             if arguments.command == "gui":
                 open_gui(arguments.file)
@@ -35,13 +37,13 @@ def _run(arguments: Namespace, console: Console) -> int:
         from .._paper.reproduce import reproduce
 
         size = {} if arguments.size is None else {"size": arguments.size}
-        with console.progress("reproduce") as progress:
-            table = reproduce(arguments.output, progress=progress, **size)
+        progress = partial(console.show_bar, "reproduce")
+        table = reproduce(arguments.output, progress=progress, **size)
         console.say(f"{table}\nwrote the figures and the table to {arguments.output}")
         return 0
-    from .batch import run_batch
+    from .verbs import run_verb
 
-    return run_batch(arguments, console)
+    return run_verb(arguments, console)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Decide which axes of an image are filtered: from the options, saved settings and the file."""
 
-from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,19 +12,43 @@ from .._model import checks
 from .record import Saved
 
 Say = Callable[[str], object]
+LAYOUT_FIELDS = tuple(layout_of(Settings(kernels.Constant())))
 
 
-def choose_layout(image: ImageFile, options: Namespace, saved: Saved | None, say: Say) -> Settings:
+def checked_layout(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Bring the axes into one form, whether they are letters or numbers."""
+    checked = dict(changes)
+    if isinstance(axes := changes.get("axes"), str):
+        checked["axes"] = tuple(axes.upper())
+    elif axes is not None:
+        listed = axes if checks.is_sequence(axes) else [axes]
+        checked["axes"] = tuple(_letter_or_number("axes", axis) for axis in listed)
+    if changes.get("channel_axis", "none") != "none":
+        checked["channel_axis"] = _letter_or_number("channel_axis", changes["channel_axis"])
+    if "spacing" in changes:
+        checked["spacing"] = Settings(kernels.Constant(), spacing=changes["spacing"]).spacing
+    return checked
+
+
+def _letter_or_number(name: str, axis: Any) -> int | str:
+    if isinstance(axis, str) and len(axis) == 1:
+        return axis.upper()
+    return checks.integer(f"{name}, unless it is a letter,", axis)
+
+
+def choose_layout(
+    image: ImageFile, given: Mapping[str, Any], saved: Saved | None, say: Say
+) -> Settings:
     """Return settings of which only axes, channel_axis, spacing and rgba count."""
-    channel_axis = _channel_axis(image, options.channel_axis, saved, say)
-    if options.axes is not None:
-        axes = tuple(_index("--axes", axis, image) for axis in options.axes)
+    channel_axis = _channel_axis(image, given.get("channel_axis"), saved, say)
+    if "axes" in given:
+        axes = tuple(_index("`axes`", axis, image) for axis in given["axes"])
     else:
         axes = _default_axes(image, channel_axis, saved, say)
-    rgba = options.rgba
+    rgba = given.get("rgba")
     if rgba is None:
         rgba = image.rgba and channel_axis == image.axes.find("S")
-    spacing = _spacing(image, axes, options.spacing, saved, say)
+    spacing = _spacing(image, axes, given.get("spacing"), saved, say)
     return Settings(
         kernels.Constant(), axes=axes, channel_axis=channel_axis, spacing=spacing, rgba=rgba
     )
@@ -55,7 +78,7 @@ def _index(option: str, axis: int | str, image: ImageFile) -> int:
     if image.axes.count(axis) != 1:
         raise ValueError(
             f"{option} names {axis}, and this image has the axes {image.axes}; give numbers, or "
-            "name the axes with --input-axes"
+            "name the axes with `input_axes`"
         )
     return image.axes.index(axis)
 
@@ -64,7 +87,7 @@ def _channel_axis(
     image: ImageFile, given: int | str | None, saved: Saved | None, say: Say
 ) -> int | None:
     if given is not None:
-        return None if given == "none" else _index("--channel-axis", given, image)
+        return None if given == "none" else _index("`channel_axis`", given, image)
     wanted = saved.settings.channel_axis if saved else None
     if saved and saved.image_axes == image.axes:
         return wanted
@@ -75,7 +98,7 @@ def _channel_axis(
     if wanted is not None and -ndim <= wanted < ndim and image.axes[wanted] == "C":
         return wanted % ndim
     if wanted is not None:
-        say(f"the settings' channel axis {wanted} is not C here: left out (--channel-axis sets it)")
+        say(f"the settings' channel axis {wanted} is not C here: left out (`channel_axis` sets it)")
     return None
 
 
@@ -90,7 +113,7 @@ def _default_axes(
     if len(plane) < 2:
         plane = [axis for axis in free if letters[axis] in "ZYXQ"][-2:]
     if not plane:
-        raise ValueError(f"the axes {letters} have none in space; choose some with --axes")
+        raise ValueError(f"the axes {letters} have none in space; choose some with `axes`")
     stack = [axis for axis in free if axis not in plane and image.shape[axis] > 1]
     depth = [axis for axis in stack if letters[axis] == "Z"]
     unnamed = [axis for axis in stack if letters[axis] == "Q"]
@@ -102,9 +125,9 @@ def _default_axes(
             say("the settings were made for volumes, and this has no Z: going plane by plane")
     elif count and depth:
         depth = []
-        say("the settings were made for planes: going plane by plane (--axes ZYX for 3-D)")
+        say("the settings were made for planes: going plane by plane (`axes` ZYX for 3-D)")
     elif unnamed and not depth:
-        say("the file does not name its axes: going plane by plane (--input-axes names them)")
+        say("the file does not name its axes: going plane by plane (`input_axes` names them)")
     return tuple(sorted(depth + plane))
 
 
@@ -113,7 +136,7 @@ def _axis_count(settings: Settings, least: int) -> int | None:
     axes = sorted(settings.axes or ())
     if axes and (len(axes) < least or axes[-1] - axes[0] >= len(axes) + (len(axes) == 3)):
         raise ValueError(
-            f"the settings filter along the axes {settings.axes} of another image; say with --axes "
+            f"the settings filter along the axes {settings.axes} of another image; say with `axes` "
             "which those are here"
         )
     shown = (settings.axes, settings.window, settings.patch, settings.spacing)
@@ -131,7 +154,7 @@ def _spacing(
     if given is not None:
         if len(given) != len(axes):
             names = "".join(image.axes[axis] for axis in axes)
-            raise ValueError(f"--spacing needs one step for each of {names}, got {given}")
+            raise ValueError(f"`spacing` needs one step for each of {names}, got {given}")
         return given
     steps = image.comparable_steps(axes)
     earlier = saved.settings.spacing if saved else None
@@ -140,7 +163,7 @@ def _spacing(
     if earlier and len(earlier) == len(axes):
         return earlier
     if steps is None:
-        say("the filtered axes have no common unit: taking equal steps (--spacing sets them)")
+        say("the filtered axes have no common unit: taking equal steps (`spacing` sets them)")
     elif len(axes) == 3:
-        say("the file gives no voxel size: taking equal steps (--spacing sets them)")
+        say("the file gives no voxel size: taking equal steps (`spacing` sets them)")
     return None

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from .._engine.threads import Progress, ThreadPool
-from .console import EXPECTED_ERRORS, Console
-from .cutting import Block, Cutting
+from .chunking import Chunk, Chunking
+from .reporting import EXPECTED_ERRORS, Reporter
 
 Result = TypeVar("Result")
 _SECONDS_TO_CONNECT = 10
@@ -29,31 +29,31 @@ class ThisMachine:
 
     def run(
         self,
-        task: Callable[[Block, ThreadPool], Result],
-        cutting: Cutting,
-        receive: Callable[[Block, Result], object],
+        task: Callable[[Chunk, ThreadPool], Result],
+        chunking: Chunking,
+        receive: Callable[[Chunk, Result], object],
         progress: Progress,
     ) -> None:
         """Call ``receive`` with each block's result."""
-        count = len(cutting)
+        count = len(chunking)
         with ThreadPool(self._threads, progress) as pool:
-            for index, block in enumerate(cutting.blocks(from_file=False)):
+            for index, block in enumerate(chunking.blocks(from_file=False)):
                 with pool.part(index / count, (index + 1) / count):
                     receive(block, task(block, pool))
                     pool.report(1)
 
 
 class Cluster:
-    def __init__(self, address: str, console: Console) -> None:
+    def __init__(self, address: str, reporter: Reporter) -> None:
         try:
             from distributed import Client
         except ImportError as error:
-            raise OSError("--scheduler needs dask's cluster: pip install distributed") from error
+            raise OSError("`scheduler` needs dask's cluster: pip install distributed") from error
         try:
             self._client: Any = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise OSError(f"no dask scheduler answers at {address}: {error}") from error
-        self._console = console
+        self._reporter = reporter
 
     def __enter__(self) -> Self:
         return self
@@ -72,21 +72,21 @@ class Cluster:
 
     def run(
         self,
-        task: Callable[[Block, ThreadPool], Result],
-        cutting: Cutting,
-        receive: Callable[[Block, Result], object],
+        task: Callable[[Chunk, ThreadPool], Result],
+        chunking: Chunking,
+        receive: Callable[[Chunk, Result], object],
         progress: Progress,
     ) -> None:
         """Call ``receive`` on this thread with each block's result, in any order."""
         from distributed import KilledWorker
 
         if not self._threads():
-            self._console.warn("the cluster has no workers yet; waiting for some")
+            self._reporter.warn("the cluster has no workers yet; waiting for some")
         # Pixels that were sent along would all pass through the scheduler.
-        waiting, done = cutting.blocks(from_file=True), 0
-        under_way: dict[Any, Block] = {}
+        waiting, done = chunking.blocks(from_file=True), 0
+        under_way: dict[Any, Chunk] = {}
         try:
-            while done < len(cutting):
+            while done < len(chunking):
                 # Twice as many keep a worker busy while its last result is fetched.
                 room = max(2 * self.blocks_at_once - len(under_way), 0)
                 for block in itertools.islice(waiting, room):
@@ -95,9 +95,9 @@ class Cluster:
                     receive(under_way.pop(future), future.result())
                     future.release()
                     done += 1
-                    progress(done / len(cutting))
+                    progress(done / len(chunking))
         except KilledWorker as error:
-            raise OSError("workers keep dying on one block; try a lower --block-size") from error
+            raise OSError("workers keep dying on one block; try a lower `block_size`") from error
         except CancelledError as error:
             raise ClusterLostError from error
         except EXPECTED_ERRORS:
@@ -120,7 +120,7 @@ class Cluster:
 Workers = ThisMachine | Cluster
 
 
-def _on_one_thread(task: Callable[[Block, ThreadPool], Result], block: Block) -> Result:
+def _on_one_thread(task: Callable[[Chunk, ThreadPool], Result], block: Chunk) -> Result:
     """dask already runs a task on every core."""
     with ThreadPool(1) as pool:
         return task(block, pool)

@@ -34,11 +34,11 @@ def fingerprint(image: ImageFile) -> str:
     return f"{'x'.join(map(str, image.shape))}-{zlib.crc32(values.data):08x}"
 
 
-def record_of(settings: Settings, image: ImageFile, request: Mapping[str, Any]) -> dict[str, Any]:
+def record_of(image: ImageFile, request: Mapping[str, Any], **made_with: Any) -> dict[str, Any]:
     """``request`` holds the source's name and the options, by which a rerun knows its own work."""
     return {
         "version": __version__,
-        "settings": settings.to_dict(),
+        **made_with,
         "image_axes": image.axes,
         "fingerprint": fingerprint(image),
         "request": request,
@@ -47,7 +47,12 @@ def record_of(settings: Settings, image: ImageFile, request: Mapping[str, Any]) 
 
 def as_stored(values: Mapping[str, Any]) -> Any:
     """As they read back from JSON proper, where infinity and NaN can only be text."""
-    return json.loads(json.dumps(values), parse_constant=str)
+    return json.loads(json.dumps(values, default=_plain), parse_constant=str)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, and ranges."""
+    return np.asarray(value).tolist()
 
 
 def read_record(path: Path) -> Mapping[str, Any] | None:

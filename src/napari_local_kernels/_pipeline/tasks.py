@@ -18,7 +18,7 @@ from .._files.target import Writer
 from .._methods.bound import residual_squares
 from .._methods.extent import finite_ends
 from .._methods.outcome import Outcome
-from .cutting import Block
+from .chunking import Chunk
 from .figures import Tally
 
 Found = TypeVar("Found")
@@ -33,10 +33,10 @@ class Delivery(NamedTuple):
 class Delivering(Generic[Found]):
     """Does some work on a block, and writes those of its images that can be written from afar."""
 
-    work: Callable[[Block, ThreadPool], tuple[Sequence[Array], Found]]
+    work: Callable[[Chunk, ThreadPool], tuple[Sequence[Array], Found]]
     outputs: Sequence[tuple[np.dtype[Any], Writer | None]]
 
-    def __call__(self, block: Block, pool: ThreadPool) -> tuple[list[Delivery], Found]:
+    def __call__(self, block: Chunk, pool: ThreadPool) -> tuple[list[Delivery], Found]:
         images, found = self.work(block, pool)
         deliveries = []
         for image, (dtype, writer) in zip(images, self.outputs, strict=True):
@@ -47,24 +47,24 @@ class Delivering(Generic[Found]):
         return deliveries, found
 
 
-def alpha_region(block: Block, plan: Plan) -> tuple[slice, ...]:
+def alpha_region(block: Chunk, plan: Plan) -> tuple[slice, ...]:
     """α has one value for each separate image, and so length 1 along the filtered axes."""
     parts = [slice(None) if axis in plan.axes else part for axis, part in enumerate(block.region)]
     return plan.without_channels(parts)
 
 
-def _alphas_of(block: Block, plan: Plan, alphas: Sequence[Array]) -> list[Array]:
+def _alphas_of(block: Chunk, plan: Plan, alphas: Sequence[Array]) -> list[Array]:
     return [alpha[alpha_region(block, plan)] for alpha in alphas]
 
 
-def sum_for_alpha(plan: Plan, earlier: Sequence[Array], block: Block, pool: ThreadPool) -> Array:
+def sum_for_alpha(plan: Plan, earlier: Sequence[Array], block: Chunk, pool: ThreadPool) -> Array:
     seen = as_filtered(block.read(), plan, block.outer, pool)
     plan.filter.apply(seen, seen, pool, _alphas_of(block, plan, earlier))
     return plan.filter.alpha_sums(seen, pool, block.counted(plan))
 
 
 def denoise(
-    plan: Plan, alphas: Sequence[Array], block: Block, pool: ThreadPool
+    plan: Plan, alphas: Sequence[Array], block: Chunk, pool: ThreadPool
 ) -> tuple[list[Array], Outcome]:
     alphas = _alphas_of(block, plan, alphas)
     result, outcome = denoise_block(block.read(), plan, block.outer, pool, alphas)
@@ -72,7 +72,7 @@ def denoise(
 
 
 def compare(
-    local_plan: Plan, map_plan: Plan, alphas: Sequence[Array], block: Block, pool: ThreadPool
+    local_plan: Plan, map_plan: Plan, alphas: Sequence[Array], block: Chunk, pool: ThreadPool
 ) -> tuple[list[Array], Tally]:
     given, alphas = block.read(), _alphas_of(block, local_plan, alphas)
     start = time.perf_counter()

@@ -11,8 +11,9 @@ from .._files.conversion import convert
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
 from .._files.writing import writing_image
-from .jobs import COMPARED
 
+COMPARED = ("local", "map", "difference")
+PREVIEWED = ("input", *COMPARED)
 _LONGEST_SIDE = 4096
 # Hot pixels would otherwise set the contrast.
 _SATURATED_PERCENT = 0.1

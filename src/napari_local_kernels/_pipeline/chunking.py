@@ -24,7 +24,7 @@ Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Block:
+class Chunk:
     region: Region  #: of the image, that this block yields
     outer: Region  #: the same with its halo
     inner: Region  #: where the region lies in that
@@ -40,29 +40,29 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Cutting:
+class Chunking:
     image: ImageFile
     halo: Shape
     block: Shape
 
     @classmethod
-    def of(cls, image: ImageFile, plan: Plan, halo: Shape, most_pixels: float) -> "Cutting":
+    def of(cls, image: ImageFile, plan: Plan, halo: Shape, most_pixels: float) -> "Chunking":
         """Halve the block along whichever axis wastes least, until it is small enough."""
-        cutting = cls(image, halo, image.shape)
-        while math.prod(cutting.block) > most_pixels or not cutting._fits_memory(plan):
-            halved = list(cutting._halved(plan))
+        chunking = cls(image, halo, image.shape)
+        while math.prod(chunking.block) > most_pixels or not chunking._fits_memory(plan):
+            halved = list(chunking._halved(plan))
             if not halved:
-                cutting._require_memory(plan)
+                chunking._require_memory(plan)
                 break
             # Only the solver's result changes at a seam.
             whole = [c for c in halved if not c.has_seams and plan.settings.method == "map"]
-            cutting = min(whole or halved, key=lambda smaller: smaller._cost)
-        return cutting
+            chunking = min(whole or halved, key=lambda smaller: smaller._cost)
+        return chunking
 
     def __len__(self) -> int:
         return math.prod(self._counts)
 
-    def blocks(self, *, from_file: bool) -> Iterator[Block]:
+    def blocks(self, *, from_file: bool) -> Iterator[Chunk]:
         """Without ``from_file``, an image that is in memory already is not read again."""
         pixels = self.image.pixels
         if not (from_file or self.image.is_large):
@@ -70,7 +70,7 @@ class Cutting:
         for region in regions(self.image.shape, self.block):
             outer, inner = with_halo(region, self.halo, self.image.shape)
             source = pixels[outer] if isinstance(pixels, np.ndarray) else pixels
-            yield Block(region, outer, inner, source)
+            yield Chunk(region, outer, inner, source)
 
     @property
     def has_seams(self) -> bool:
@@ -101,17 +101,17 @@ class Cutting:
         except TooLargeError as error:
             raise TooLargeError(
                 f"for even the smallest block with its halo, {self._with_halo}, "
-                f"{str(error).partition(';')[0]}; lower --sigma, --window or --iterations, or "
-                "filter along fewer --axes"
+                f"{str(error).partition(';')[0]}; lower `sigma`, `window` or `iterations`, or "
+                "filter along fewer `axes`"
             ) from error
 
-    def _halved(self, plan: Plan) -> Iterator["Cutting"]:
+    def _halved(self, plan: Plan) -> Iterator["Chunking"]:
         """Sides are powers of 2, so that the output's chunks can divide them."""
         for axis, side in enumerate(self.block):
             shorter = 2 ** (side - 1).bit_length() // 2
             if axis != plan.channel_axis and shorter >= max(self.halo[axis], 1):
                 block = (*self.block[:axis], shorter, *self.block[axis + 1 :])
-                yield Cutting(self.image, self.halo, block)
+                yield Chunking(self.image, self.halo, block)
 
     @property
     def _cost(self) -> float:

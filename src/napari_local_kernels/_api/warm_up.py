@@ -1,0 +1,33 @@
+"""Compile what a plan needs, on a few made-up pixels."""
+
+import dataclasses
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._engine.threads import ThreadPool
+from .blocks import denoise_block
+from .plan import Plan
+
+_PIXELS = 2**8
+
+
+def warm_up(plan: Plan, dtype: np.dtype[Any], pool: ThreadPool) -> None:
+    """Call it outside what is timed, and off the GUI thread. ``dtype`` is the image's."""
+    shape = small_shape(plan, _PIXELS)
+    # Flat pixels would let a solver stop before it has used all of its loops.
+    pixels = np.random.default_rng(0).integers(0, 2, shape).astype(dtype)
+    brief = dataclasses.replace(plan, settings=plan.settings.replace(max_iterations=2))
+    # The settings may have no result on such pixels, which says nothing of the image.
+    with pool.part(0, 0), suppress(ValueError):
+        denoise_block(pixels, brief, tuple(slice(0, side) for side in shape), pool)
+
+
+def small_shape(plan: Plan, pixels: int) -> list[int]:
+    """Of a box of about so many pixels from one plane or volume, with all channels."""
+    side = round(pixels ** (1 / len(plan.axes)))
+    return [
+        length if axis == plan.channel_axis else min(length, side if axis in plan.axes else 1)
+        for axis, length in enumerate(plan.shape)
+    ]

@@ -1,0 +1,45 @@
+"""Hand the parsed options to the pipeline, and turn its summary into an exit status."""
+
+import dataclasses
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from .._pipeline.batch import Verb, run_batch
+from .._pipeline.comparing import Compare
+from .._pipeline.denoising import Denoise
+from .._pipeline.options import Options
+from .._pipeline.settings_choice import CHANGES, SettingsChoice
+from .console import Console
+
+
+def _denoise(arguments: Namespace) -> Verb:
+    return Denoise(_choice(arguments), arguments.save_settings)
+
+
+def _compare(arguments: Namespace) -> Verb:
+    choice = dataclasses.replace(_choice(arguments), for_comparison=True)
+    previews = arguments.previews or bool(arguments.sample)
+    return Compare(choice, arguments.save_settings, arguments.peak, previews)
+
+
+_VERBS: dict[str, Callable[[Namespace], Verb]] = {"denoise": _denoise, "compare": _compare}
+
+
+def run_verb(arguments: Namespace, console: Console) -> int:
+    given = _named(arguments, *(field.name for field in dataclasses.fields(Options)))
+    sample = given.pop("sample", None)
+    options = Options(sample or arguments.input, arguments.output, sample=bool(sample), **given)
+    summary = run_batch(_VERBS[arguments.command](arguments), options, console)
+    if summary.failed and summary.source_count > 1:
+        names = ", ".join(source.name for source in summary.failed)
+        console.error(f"{len(summary.failed)} of {summary.source_count} files failed: {names}")
+    return 1 if summary.failed else 0
+
+
+def _choice(arguments: Namespace) -> SettingsChoice:
+    return SettingsChoice.of(**_named(arguments, "settings", "preset", "kernel", "loss", *CHANGES))
+
+
+def _named(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in names}

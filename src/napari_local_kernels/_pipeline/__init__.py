@@ -1,0 +1,1 @@
+"""A file or a folder, in chunks, through a method, to files. Nothing here parses or prints."""

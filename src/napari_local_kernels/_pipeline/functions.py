@@ -1,0 +1,129 @@
+"""The public door to the pipeline."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import DTypeLike
+
+from .._api import running
+from .._api.settings import Settings
+from .._engine.threads import Progress
+from .batch import Summary, run_batch
+from .denoising import Denoise
+from .options import DEFAULT_BLOCK_SIZE, Options, as_path
+from .reporting import Position, Reporter
+from .settings_choice import SettingsChoice
+
+PathLike = str | os.PathLike[str]
+_LOG = logging.getLogger(__name__.partition(".")[0])
+
+
+def denoise_file(
+    source: PathLike,
+    target: PathLike,
+    settings: Settings | PathLike | None = None,
+    *,
+    preset: str | None = None,
+    kernel: str | None = None,
+    loss: str | None = None,
+    input_axes: str | None = None,
+    series: int | str | None = None,
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
+    save_settings: PathLike | None = None,
+    overwrite: bool = False,
+    skip_finished: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    block_size: float = DEFAULT_BLOCK_SIZE,
+    progress: Progress | None = None,
+    **changes: Any,
+) -> list[Path]:
+    """Denoise a file or a folder, of any size, as ``local-kernels denoise`` does.
+
+    Every option of the command is a keyword, with underscores for its dashes. What the command
+    reports goes to the logger ``napari_local_kernels``, and its warnings to `warnings`.
+
+    Parameters
+    ----------
+    source : path
+        An image, or a folder of images.
+    target : path
+        A file, if it has the ending of a format, or else a folder for the results.
+    settings : Settings or path, optional
+        Or a settings file, or an earlier result. They adapt to each image's axes and voxel size.
+        Without them, or a ``preset``, ``kernel`` or ``loss`` by name, Auto chooses for each image.
+    progress : callable, optional
+        Gets the share of the whole run that is done. If it raises, the run ends with that
+        exception: finished results stay, and the unfinished one is removed.
+    **changes
+        Single settings, such as ``sigma=2`` or ``gamma=30``. ``axes`` and ``channel_axis`` also
+        take letters, as in ``axes="YX"``, and ``channel_axis="none"`` parts the colours.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The results that were written, and then those that ``skip_finished`` left alone.
+
+    Raises
+    ------
+    ValueError, TypeError, OSError
+        For a single image, what stopped it. In a folder the others are done first, and the
+        ``ValueError`` has the attribute ``failed``, a dict from each source to its error.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, numpy as np, tifffile
+    >>> from napari_local_kernels import denoise_file
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     raw = pathlib.Path(name, "raw.tif")
+    ...     tifffile.imwrite(raw, np.random.default_rng(0).poisson(50, (64, 64)).astype("uint16"))
+    ...     [result] = denoise_file(raw, raw.with_name("done.tif"), preset="bilateral")
+    ...     bool(tifffile.imread(result).std() < 4)
+    True
+    """
+    running.check_progress(progress)
+    given: dict[str, Any] = {"source": source, "target": target, "dtype": dtype}
+    options = Options(
+        **given, input_axes=input_axes, series=series, format=format, overwrite=overwrite,
+        skip_finished=skip_finished, threads=threads, scheduler=scheduler, block_size=block_size,
+    )  # fmt: skip
+    choice = SettingsChoice.of(settings, preset=preset, kernel=kernel, loss=loss, **changes)
+    saving = None if save_settings is None else as_path("save_settings", save_settings)
+    return results_of(run_batch(Denoise(choice, saving), options, ScriptReporter(progress)))
+
+
+class FailedFilesError(ValueError):
+    """Some files of a folder failed, and the others are done."""
+
+    def __init__(self, message: str, failed: dict[Path, Exception] | None = None) -> None:
+        super().__init__(message)
+        self.failed = failed or {}
+
+
+def results_of(summary: Summary) -> list[Path]:
+    if summary.failed and summary.source_count == 1:
+        raise next(iter(summary.failed.values()))
+    if summary.failed:
+        causes = "".join(f"\n  {path.name}: {error}" for path, error in summary.failed.items())
+        raise FailedFilesError(
+            f"{len(summary.failed)} of {summary.source_count} files failed:{causes}", summary.failed
+        )
+    return summary.written + summary.finished_before
+
+
+class ScriptReporter(Reporter):
+    def __init__(self, progress: Progress | None) -> None:
+        self._progress = progress
+
+    def say(self, text: str) -> None:
+        _LOG.info("%s", text)
+
+    def warn(self, text: str) -> None:
+        running.warn(text)
+
+    def progress(self, position: Position) -> None:
+        if self._progress:
+            self._progress(position.of_run)

@@ -1,0 +1,77 @@
+"""What is read and written, and where the work runs. Every verb takes these."""
+
+import os
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._model import checks
+
+FORMATS = ("tif", "ome.tif", "png", "zarr", "ome.zarr")
+DTYPES = ("same", "uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+DEFAULT_BLOCK_SIZE = 32.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each field is a keyword of `denoise_file`, and with dashes an option of the command."""
+
+    source: Path
+    target: Path
+    _: KW_ONLY
+    sample: bool = False  #: the source names a bundled image
+    input_axes: str | None = None
+    series: int | str | None = None
+    format: str | None = None
+    dtype: str | None = None
+    overwrite: bool = False
+    skip_finished: bool = False
+    threads: int | None = None
+    scheduler: str | None = None
+    block_size: float = DEFAULT_BLOCK_SIZE
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "source": as_path("source", self.source),
+            "target": as_path("target", self.target),
+            "block_size": checks.positive("block_size", self.block_size),
+        }
+        for name in ("overwrite", "skip_finished"):
+            checked[name] = checks.one_of(name, getattr(self, name), (False, True))
+        if self.input_axes is not None:
+            checked["input_axes"] = _text("input_axes", self.input_axes, "'TYX'").upper()
+        if self.series not in (None, "all"):
+            checked["series"] = checks.integer("series, unless it is 'all',", self.series)
+        if self.format is not None:
+            checks.one_of("format", self.format, FORMATS)
+        if self.dtype is not None:
+            checked["dtype"] = checks.one_of("dtype", _dtype_name(self.dtype), DTYPES)
+        if self.threads is not None:
+            checked["threads"] = checks.integer("threads", self.threads, least=1)
+        if self.scheduler is not None:
+            _text("scheduler", self.scheduler, "'tcp://scheduler:8786'")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def request(self) -> dict[str, Any]:
+        """Those that were given and change the result."""
+        given = {name: getattr(self, name) for name in ("dtype", "input_axes", "series")}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def as_path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, got {type(value).__name__}")
+    return Path(value)
+
+
+def _text(name: str, value: Any, example: str) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be text such as {example}, got {value!r}")
+    return value
+
+
+def _dtype_name(dtype: Any) -> Any:
+    return np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype

@@ -1,0 +1,61 @@
+"""What the verbs that follow `Settings` share: choosing them, announcing them and saving them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._api.plan import Plan
+from .._files.atomic import staged
+from .jobs import is_folder_run
+from .options import Options
+from .run import Run
+from .settings_choice import SettingsChoice
+
+
+@dataclass(frozen=True)
+class SettingsVerb:
+    choice: SettingsChoice
+    save_settings: Path | None = None
+
+    def check(self, options: Options) -> None:
+        self.choice.check()
+        if self.save_settings is None:
+            return
+        if is_folder_run(options) or options.series == "all":
+            raise ValueError(
+                "`save_settings` needs a single image; each result holds its own settings, which "
+                "`settings` can read"
+            )
+        if self.save_settings.suffix.lower() != ".json":
+            raise ValueError(f"`save_settings` must end in .json, got {self.save_settings}")
+
+    @contextmanager
+    def planned(self, run: Run) -> Iterator[tuple[Plan, dict[str, Any]]]:
+        """Yield the image's plan and its results' record. Save the settings once those exist."""
+        if self.save_settings and self.save_settings.exists() and not run.options.overwrite:
+            raise FileExistsError(f"{self.save_settings} exists; `overwrite` replaces it")
+        settings = self.choice.settings_for(run.job.image, run.options.threads, run.tracker)
+        plan = Plan.of(run.job.image, settings)
+        _announce(plan, run)
+        yield plan, run.record(settings=settings.to_dict())
+        if self.save_settings:
+            with staged(self.save_settings) as unfinished:
+                settings.save(unfinished)
+
+
+def _announce(plan: Plan, run: Run) -> None:
+    letters, say = run.job.image.axes, run.tracker.say
+    radii = plan.on_image_axes(plan.near.radii, 0)
+    window = " x ".join(str(2 * radii[axis] + 1) for axis in plan.axes)
+    text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}, window {window}"
+    if plan.channel_axis is not None:
+        text += f", with weights shared along {letters[plan.channel_axis]}"
+    say(f"{text}\n  {plan.settings!r}")
+    for axis in plan.axes:
+        if not radii[axis] and isinstance(plan.settings.window, int):
+            say(
+                f"  the window does not reach the next step along {letters[axis]}; a wider "
+                "`window` would, or one side for each axis"
+            )
