@@ -11,12 +11,13 @@ pytestmark = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMB
 
 
 @pytest.mark.parametrize("shift", [-(10**5), 10**5])
-def test_a_vector_that_leaves_its_array_is_caught(shift, monkeypatch):
+@pytest.mark.parametrize("patch", [1, 3])
+def test_a_vector_that_leaves_its_array_is_caught(shift, patch, monkeypatch):
     plan_calls = graph.PairGraph._plan_calls
 
     def astray(self):
-        return [(fans, columns + shift, spatial) for fans, columns, spatial in plan_calls(self)]
+        return [(layout, shifts + shift, spatial) for layout, shifts, spatial in plan_calls(self)]
 
     monkeypatch.setattr(graph.PairGraph, "_plan_calls", astray)
     with pytest.raises(IndexError, match="out of bounds"):
-        lk.local_filter(np.zeros((9, 9), np.float32), lk.kernels.Gaussian(1), window=3)
+        lk.local_filter(np.zeros((9, 9), np.float32), lk.kernels.Gaussian(1), window=3, patch=patch)

@@ -77,7 +77,7 @@ def test_a_change_to_a_formula_is_noticed(package):
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_damaged_cache_costs_only_time(package, suffix):
-    (damaged,) = package.rglob(f"pair_loop*.{suffix}")
+    (damaged,) = package.rglob(f"pixel_loop*.{suffix}")
     damaged.write_bytes(damaged.read_bytes()[:40])
     assert run(package) == f"{COMPILED} 3.0"
     assert run(package) == f"{CACHED} 3.0"

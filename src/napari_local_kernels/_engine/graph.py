@@ -1,4 +1,9 @@
-"""The pair graph of an image: runs the compiled loop on each tile and hands over its sums."""
+"""The pair graph of an image: runs a compiled loop on each tile and hands over its sums.
+
+A loop gets its tile flattened, with a halo of its neighbours and NaN for whatever is absent, so an
+offset in any number of dimensions is one shift of the index. Pairs that wrap around a row land in
+the halo, where nobody reads the sums. Channels follow one another as planes of equal size.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,11 +14,11 @@ from numpy.typing import NDArray
 
 from .._model.curves import Curve, Kernel
 from .._model.neighbourhood import Neighbourhood
-from . import tiles
+from . import patch_loop, patch_sums, tiles
 from .compiler import compiled
 from .formula import trace
 from .memory import aligned_zeros
-from .pair_loop import build_pair_loop
+from .pixel_loop import build_pixel_loop
 from .threads import ThreadPool
 from .tiles import Region
 from .vector_ir import lane_count
@@ -62,7 +67,7 @@ class PairGraph:
         patch_radii = np.minimum(near.patch_radii, np.array(self.shape) - 1)
         self._halo = tuple((radii + 2 * patch_radii).tolist())
         self._patched = near.patch_size > 1
-        self._patch_fits = np.array_equal(patch_radii, near.patch_radii)
+        self._patch_radii = patch_radii
 
         pixel_bytes = dtype.itemsize * self.channels
         wanted = _PATCH_TILE_BYTES if self._patched else _TILE_BYTES
@@ -81,27 +86,31 @@ class PairGraph:
         self._plane = (math.prod(self._padded) + 2 * _MARGIN) // 1024 * 1024 + 1024 + 320
         self._calls = self._plan_calls()
         box = [
-            (stride, side, math.isqrt(side) if side > 7 else 1)
+            (stride, side, patch_sums.group_for(side))
             for stride, side in zip(self._strides, 2 * patch_radii + 1, strict=True)
             if side > 1
         ]
         self._box = np.array(box or [(1, 1, 1)], np.intp)
 
     def _plan_calls(self) -> list[tuple[Array, Array, Array]]:
-        """Sort the offsets into the loop's fans, and those into calls short enough to cancel."""
-        offsets = self.offsets * np.where(self.offsets[:, -1:] > 0, -1, 1)
-        leads, columns = -offsets[:, -1], offsets[:, :-1] @ self._strides[:-1]
-        order = np.lexsort((columns, leads))
+        """Give the offsets the form that the loop takes, in calls short enough to cancel."""
         cost = self._plane * self.channels * (8 if self._patched else 1)
         batch = max(_PAIRS_PER_CALL // cost, 1)
+        batches = [slice(at, at + batch) for at in range(0, len(self.offsets), batch)]
+        if self._patched:
+            offsets = np.ascontiguousarray(self.offsets)
+            spatial = (self.spatial / self.near.patch_size).astype(self.dtype)
+            return [(offsets[b], offsets[b] @ self._strides, spatial[b]) for b in batches]
+        offsets = self.offsets * np.where(self.offsets[:, -1:] > 0, -1, 1)
+        leads, shifts = -offsets[:, -1], offsets[:, :-1] @ self._strides[:-1]
+        order = np.lexsort((shifts, leads))
         with np.errstate(divide="ignore"):
             spatial = np.stack([self.spatial, np.log2(self.spatial)], axis=1).astype(self.dtype)
         calls = []
-        for start in range(0, len(order), batch):
-            some = order[start : start + batch]
-            begins = np.flatnonzero(self._patched | (np.diff(leads[some], prepend=-1) != 0))
-            fans = np.stack([leads[some][begins], begins, [*begins[1:], len(some)]], axis=1)
-            calls.append((fans, columns[some], spatial[some]))
+        for some in (order[b] for b in batches):
+            begins = np.flatnonzero(np.diff(leads[some], prepend=-1))
+            columns = np.stack([leads[some][begins], begins, [*begins[1:], len(some)]], axis=1)
+            calls.append((columns, shifts[some], spatial[some]))
         return calls
 
     def sweep(
@@ -125,25 +134,27 @@ class PairGraph:
         curves = [c if factor == 1 else c._scaled(factor) for c in (kernel, loss) if c is not None]
         from_square = self._patched or self.channels > 1
         traced = trace([curve._value for curve in curves], self.dtype, from_square=from_square)
+        build = patch_loop.build_patch_loop if self._patched else build_pixel_loop
         variant = (
-            self.dtype.name, lane_count(self.dtype), self.channels, self._patched,
+            self.dtype.name, lane_count(self.dtype, widest=self._patched), self.channels,
             traced.recipes[0], "".join(traced.recipes[1:]), degree, squares,
         )  # fmt: skip
         first = _MARGIN + int(np.dot(self._halo, self._strides))
 
         def visit(region: Region) -> Result:
             space = self._scratch()
-            inner, complete = self._load(space.image, image, region, factor)
+            inner, filled = self._load(space.image, image, region, factor)
+            patches = self._patch_arguments(space, inner, filled) if self._patched else ()
             for wanted, flat in zip((True, degree, squares, loss), space.flat_sums, strict=True):
                 if wanted:
                     flat.fill((own_weight or 0) if flat is space.flat_sums[1] else 0)
             last = _MARGIN + int(np.dot([part.stop - 1 for part in inner], self._strides)) + 1
             for call in self._calls:
                 arguments = (
-                    space.flat_image, space.flat_sums, space.work, first, last, *call,
-                    self._box, self.near.patch_size, complete, traced.parameters, traced.tables,
+                    space.flat_image, space.flat_sums, first, last,
+                    traced.parameters, traced.tables, *call, *patches,
                 )  # fmt: skip
-                compiled(build_pair_loop, variant, arguments)(*arguments)
+                compiled(build, variant, arguments)(*arguments)
                 self.pool.report()
             if own_weight is not None:
                 with np.errstate(all="ignore"):  # with the halo, which is three times as fast
@@ -169,8 +180,8 @@ class PairGraph:
 
     def _load(
         self, padded: Array, image: Array, region: Region, factor: float
-    ) -> tuple[Region, bool]:
-        """Copy a tile and its halo. Return where it lies, and whether its patches are whole."""
+    ) -> tuple[Region, Region]:
+        """Copy a tile and its halo. Return where it lies, without the halo and with it."""
         outer, inside = tiles.with_halo(region, self._halo, self.shape)
         inner, place = [], []
         for axis, (grown, part, halo) in enumerate(zip(outer, inside, self._halo, strict=True)):
@@ -188,14 +199,19 @@ class PairGraph:
         if factor != 1:
             with np.errstate(over="ignore"):
                 copy *= factor
-        whole = self._patch_fits and all(
-            p.start == 0 and p.stop == i.stop + i.start for p, i in zip(place, inner, strict=True)
-        )
-        if image.dtype.kind == "f" or factor != 1:
-            if (infinite := np.isinf(padded)).any():
-                padded[infinite] = np.nan
-            whole = whole and self._patched and not math.isnan(copy.min())
-        return tuple(inner), whole
+        if (image.dtype.kind == "f" or factor != 1) and (infinite := np.isinf(padded)).any():
+            padded[infinite] = np.nan
+        return tuple(inner), tuple(place)
+
+    def _patch_arguments(self, space: "_Scratch", inner: Region, filled: Region) -> tuple[Any, ...]:
+        absent = patch_loop.OUTSIDE
+        if math.isnan(space.image[:, *filled].min()):
+            absent = patch_loop.HOLES
+        elif filled == tuple(slice(0, part.stop + part.start) for part in inner):
+            absent = patch_loop.NOTHING
+        ends = zip(*((part.start, part.stop) for part in filled), strict=True)
+        axes = np.stack([self._padded, self._patch_radii, *ends], axis=1).astype(np.intp)
+        return space.work, _MARGIN, self._box, axes, absent
 
 
 class _Scratch:
@@ -213,7 +229,7 @@ class _Scratch:
 
         self.flat_image = planes(channels)
         self.flat_sums = (planes(channels), planes(1), planes(1), planes(1))
-        self.work = planes(4 if patched else 0)
+        self.work = planes(patch_sums.PLANES if patched else 0)
         self.image = shaped(self.flat_image)
         self.sums = tuple(map(shaped, self.flat_sums))
 

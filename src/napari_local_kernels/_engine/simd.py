@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -17,6 +17,12 @@ from .vector_ir import Vector, broadcast, numba_config
 
 # numba's annotations lose a parameter of the intrinsics that are declared with options.
 intrinsic: Any = extending.intrinsic
+#: For a function that only compiled loops call. It may allocate nothing. Constants stay constant.
+subroutine: Any = njit(
+    error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
+
+MOST_TERMS = 7
 
 
 class Lanes(types.Type):
@@ -62,6 +68,46 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, lanes), emit
+
+
+@intrinsic
+def add_to(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array[index : index + count] += lanes``."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, array, values[0], values[1], lanes)
+        total = Vector(builder, builder.load(address, align=1)) + Vector(builder, values[2])
+        builder.store(total.value, address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, lanes), emit
+
+
+@intrinsic(prefer_literal=True)
+def strided_sum(_: Any, array: Any, index: Any, step: Any, terms: Any, count: Any) -> Any:
+    """The sum of 1 to `MOST_TERMS` loads, a step apart. A loop would cost more than they do."""
+    lanes = Lanes(array.dtype, count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data, at, stride, wanted = values[:4]
+        end, totals = builder.append_basic_block(), []
+        for term in range(1, MOST_TERMS + 1):
+            address = _address(context, builder, array, data, at, lanes)
+            total = Vector(builder, builder.load(address, align=1))
+            totals.append((total + totals[-1][0] if totals else total, builder.block))
+            if term < MOST_TERMS:
+                more = builder.append_basic_block()
+                builder.cbranch(builder.icmp_signed("==", wanted, wanted.type(term)), end, more)
+                builder.position_at_end(more)
+                at = builder.add(at, stride)
+        builder.branch(end)
+        builder.position_at_end(end)
+        result = builder.phi(total.value.type)
+        for total, block in totals:
+            result.add_incoming(total.value, block)
+        return result
+
+    return lanes(array, types.intp, types.intp, types.intp, count), emit
 
 
 @intrinsic(prefer_literal=True)

@@ -26,10 +26,10 @@ def vector_bytes() -> int:
     return 64 if "+avx512dq" in features else 32 if "+avx" in features else 16
 
 
-def lane_count(dtype: np.dtype[Any]) -> int:
+def lane_count(dtype: np.dtype[Any], *, widest: bool = False) -> int:
     """Pixels in a step of a loop: several of the processor's vectors, to hide their latency."""
-    # Only AVX-512 has the registers for four.
-    return (4 if vector_bytes() == 64 else 2) * vector_bytes() // dtype.itemsize
+    # Only AVX-512 has the registers for four, unless a loop holds few values.
+    return (4 if widest or vector_bytes() == 64 else 2) * vector_bytes() // dtype.itemsize
 
 
 def broadcast(builder: Any, scalar: Any, count: int) -> Any:
