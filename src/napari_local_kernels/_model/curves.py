@@ -16,6 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
+from .calculus import LossTables, integrate
+from .table import NODES, Samples
 
 Formula = Callable[[Any], Any]
 ORDERS = (1, 2)
@@ -77,6 +79,10 @@ class Kernel(Curve):
     def _bounded(self) -> Kernel:
         """Return the kernel to use where weights are summed, and so have to be finite."""
         return self
+
+    def _at_unit_gamma(self) -> Callable[[Samples], Samples]:
+        """Return the kernel for gamma = 1, as a function that can be hashed."""
+        return self._with_gamma(1.0)
 
 
 class Loss(Curve):
@@ -164,8 +170,6 @@ class KernelOfLoss(DerivedCurve, Kernel):
         return self.source._weight(t) if self.order == 1 else self.source._curvature(t)
 
     def loss(self, order: int = 1) -> Loss:
-        from .numerical import LossOfKernel  # it builds on this module
-
         order = checks.one_of("order", order, ORDERS)
         return self.source if order == self.order else LossOfKernel(self, order)
 
@@ -179,6 +183,48 @@ class KernelOfLoss(DerivedCurve, Kernel):
 
     def _bounded(self) -> Kernel:
         return self.source._rounded().kernel() if self.order == 1 else self
+
+
+class TabulatedLoss(Loss):
+    """A loss that has no closed form."""
+
+    _tables: LossTables
+    _relative_error = 1e-6
+
+    @property
+    def convex(self) -> bool:
+        slope = NODES * self._tables.weight(NODES)
+        return bool(np.all(slope >= np.maximum.accumulate(slope) * (1 - 1e-5)))
+
+    @property
+    def smooth(self) -> bool:
+        # Rounding a corner leaves a plateau of weights that ends within a few differencing steps.
+        weight = np.abs(self._tables.weight(NODES))
+        halved = NODES[weight <= weight[0] / 2]
+        return bool(weight[0] < 1e5 or halved.size == 0 or halved[0] > 1e-4)
+
+    def _value(self, t: Any) -> Any:
+        return t**2 * self._tables.over_square(t, self.gamma)
+
+    def _weight(self, t: Any) -> Any:
+        return self._tables.weight(t, self.gamma)
+
+    def _curvature(self, t: Any) -> Any:
+        return self._tables.curvature(t, self.gamma)
+
+
+@dataclass(frozen=True, repr=False)
+class LossOfKernel(DerivedCurve, TabulatedLoss):
+    source: Kernel
+    order: int
+
+    def kernel(self, order: int = 1) -> Kernel:
+        order = checks.one_of("order", order, ORDERS)
+        return self.source if order == self.order else super().kernel(order)
+
+    @property
+    def _tables(self) -> LossTables:  # type: ignore[override]
+        return integrate(self.source._at_unit_gamma(), self.order)
 
 
 def as_kernel(curve: Curve, order: int = 1) -> Kernel:
