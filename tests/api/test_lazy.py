@@ -8,8 +8,9 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_local_kernels as lk
+from fresh_python import run_python
 from napari_local_kernels import losses
-from napari_local_kernels._api.blocks import denoise_region
+from napari_local_kernels._api.chunked import denoise_region
 from napari_local_kernels._api.plan import Plan
 from napari_local_kernels._engine.threads import ThreadPool
 from specimens import RUNS, assert_same_result, every_run, noisy, with_holes
@@ -181,3 +182,43 @@ def test_a_region_equals_that_part_of_the_whole(run):
 def test_chunks_that_are_large_enough_are_kept():
     lazy = da.zeros((3, 100, 100), chunks=(1, 40, 30))
     assert_array_equal(lk.denoise(lazy, FILTER, axes=(1, 2)).chunks[1], (40, 40, 20))
+
+
+def test_chunks_that_are_small_beside_the_halo_are_merged_regularly():
+    wide = FILTER.replace(window=(21, 101), axes=(0, 1))
+    lazy = lk.denoise(da.zeros((130, 700), chunks=(1, 64)), wide)
+    assert lazy.chunks == ((40, 40, 40, 10), (256, 256, 188))
+
+
+def test_a_second_pass_reads_again_so_that_no_chunk_waits_for_it():
+    source = Recorded(noisy((4, 20)), (4, 10))
+    stacked = da.stack([da.from_array(source, source.chunks, name=False)] * 2)
+    lk.denoise(stacked, GLOBAL_ALPHA, axes=(1, 2)).compute()
+    assert len(source.reads) == 2 * 2
+
+
+def test_arrays_of_dasks_query_planning_work_too():
+    printed = run_python(
+        """
+        import dask
+        dask.config.set({"array.query-planning": True})
+        import dask.array as da, numpy as np, zarr
+        import napari_local_kernels as lk
+
+        image = np.random.default_rng(0).normal(100, 10, (2, 30, 41)).astype("float32")
+        lazy, huber = da.from_array(image, (1, 9, 10)), lk.losses.Huber(8)
+        plain = lk.Settings(lk.kernels.Gaussian(30), window=5, axes=(1, 2))
+        rule = plain.replace(form="division-free", alpha="mean", iterations=2)
+        for given in (lazy, zarr.create_array({}, data=image, chunks=(1, 16, 16))):
+            for run in (plain, rule):
+                found = lk.denoise(given, run)
+                np.testing.assert_allclose(found.compute(), lk.denoise(image, run), atol=1e-3)
+        np.testing.assert_array_equal(found[1, 5:9].compute(), found.compute()[1, 5:9])
+        found, whole = (lk.compare(x, huber, window=3, axes=(1, 2)) for x in (lazy, image))
+        np.testing.assert_allclose(found.difference.compute(), whole.difference, atol=0.02)
+        for name in ("psnr", "psnr_input", "peak", "error_bound"):
+            np.testing.assert_allclose(getattr(found, name).compute(), getattr(whole, name), 1e-2)
+        print(found.solution.converged.compute(), hasattr(found.local, "expr"))
+        """
+    )
+    assert printed == "True True"

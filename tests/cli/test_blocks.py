@@ -6,16 +6,11 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import napari_local_kernels as lk
 from cli.inputs import FILTER, SOLVER, TINY_BLOCKS, assert_holds, names_in, save
-from napari_local_kernels._api.plan import Plan
 from napari_local_kernels._files import image_file, zarr_reading
-from napari_local_kernels._files.image_file import Axis, ImageFile
-from napari_local_kernels._pipeline.chunking import Chunking
 from specimens import distance, noisy
 
 GAUSSIAN = lk.Settings(lk.kernels.Gaussian(30), window=5, axes=(1, 2))
@@ -87,13 +82,3 @@ def test_a_halo_beyond_free_memory_is_refused_at_once(command, monkeypatch):
     assert "1.0 GB is free" in refusal
     assert "--sigma" in refusal
     assert names_in() == ["a.zarr"]
-
-
-@given(st.tuples(*[st.integers(1, 40)] * 3), st.integers(1, 5000), st.sampled_from(list(CASES)))
-def test_blocks_cover_each_pixel_once(shape, most_pixels, case):
-    image = ImageFile(np.arange(np.prod(shape)).reshape(shape), tuple(map(Axis, "CYX")), "tiff")
-    plan, covered = Plan.of(image, CASES[case]), np.zeros(shape, int)
-    for block in Chunking.of(image, plan, plan.halo, most_pixels).blocks(from_file=False):
-        covered[block.region] += 1
-        assert np.array_equal(block.read()[block.inner], image.pixels[block.region])
-    assert (covered == 1).all()

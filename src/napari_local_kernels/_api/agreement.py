@@ -76,7 +76,7 @@ def psnr(first: Any, second: Any, peak: Any) -> Any:
         from .deferred import folded
 
         error = folded(squared_error, _mean, first, second)
-        return da.core.elemwise(_decibels, error, peak, dtype=np.float64)
+        return da.map_blocks(_decibels, error, peak, meta=np.empty((), np.float64))
     pieces = tiles.pieces(first.shape, _PIECE)
     return float(_decibels(_mean([squared_error(first[at], second[at]) for at in pieces]), peak))
 

@@ -1,11 +1,9 @@
 """Follow a plan on a block of pixels in memory: a whole image, a chunk or a crop."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .._engine import tiles
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._methods import stabilised
@@ -43,13 +41,3 @@ def as_filtered(block: Array, plan: Plan, place: Region, pool: ThreadPool) -> Ar
     if transform := plan.transform(place):
         stabilised.stabilise(image, seen, transform, pool)
     return seen
-
-
-def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> Array:
-    """Return a region of the whole image's result, and read no more than that takes."""
-    halo = plan.halo
-    if plan.needs_whole_image:
-        halo = tuple(n if axis in plan.axes else 0 for axis, n in enumerate(plan.shape))
-    outer, inner = tiles.with_halo(region, halo, plan.shape)
-    plan.require_memory(tuple(part.stop - part.start for part in outer))
-    return denoise_block(np.asarray(image[outer]), plan, outer, pool)[0][inner]

@@ -4,43 +4,45 @@ dask lists the tasks of an overlap, a rechunk or a reduction for the whole array
 minutes for a million chunks, however little of it is then shown.
 """
 
+import bisect
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
-from dask.array.overlap import overlap_internal
 from dask.base import tokenize
+from dask.core import get_dependencies, istask, subs
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from dask.task_spec import Alias
-from dask.utils import cached_cumsum
+from dask.task_spec import Alias, GraphNode, Task, TaskRef
 
-Chunks = tuple[tuple[int, ...], ...]
+from .._engine.chunks import ChunkGrid, Shape
+from .._engine.tiles import Region
+
 Index = tuple[int, ...]
 Tasks = dict[Any, Any]
+#: Makes the tasks for some chunks of the array of this name, and lists each one's dependencies.
+Build = Callable[[str, list[Index]], tuple[Tasks, dict[Any, set[Any]]]]
 
-# Chunks further apart than this get boxes of their own, so that those between cost nothing.
-_BOX_SIDE = 32
 
-
-def overlapped(image: da.Array, chunks: Chunks, halo: tuple[int, ...]) -> da.Array:
-    """Rechunk, and grow each chunk by the halo on the sides where it has a neighbour."""
-    if chunks == image.chunks and not any(halo):
+def overlapped(image: da.Array, grid: ChunkGrid) -> da.Array:
+    """An array whose chunks are those of the grid, each with its halo."""
+    if grid.sides == image.chunks and not grid.has_seams:
         return image
-    grown = tuple(
-        tuple(side + width * ((i > 0) + (i + 1 < len(sides))) for i, side in enumerate(sides))
-        for sides, width in zip(chunks, halo, strict=True)
-    )
+    spans = [
+        [slice(max(a - width, 0), min(b + width, edges[-1])) for a, b in itertools.pairwise(edges)]
+        for edges, width in zip(grid.edges, grid.halo, strict=True)
+    ]
+    if not _has_layers(image):
+        return _overlapped_by_slicing(image, spans)
+    grown = tuple(tuple(span.stop - span.start for span in along) for along in spans)
     # The tasks need the image's keys and not its graph, which would travel with them.
-    stand_in = da.Array({}, image.name, image.chunks, meta=image._meta)
-    name = f"with-halo-{tokenize(image.name, chunks, halo)}"
-    return _deferred(name, grown, image, partial(_overlap_tasks, stand_in, chunks, halo))
+    build = partial(_overlap_tasks, image.name, ChunkGrid(image.chunks, grid.halo), grid)
+    return _deferred(
+        f"with-halo-{tokenize(image.name, grid.sides, grid.halo)}", grown, image, build
+    )
 
 
 def read_again(image: da.Array, seed: int) -> da.Array:
@@ -48,8 +50,22 @@ def read_again(image: da.Array, seed: int) -> da.Array:
 
     dask's own ``clone`` loses the dependencies of a sliced or rechunked array.
     """
+    if not _has_layers(image):
+        return image
     name = f"again-{tokenize(image.name, seed)}"
     return _deferred(name, image.chunks, image, partial(_renamed_tasks, image))
+
+
+def _has_layers(image: da.Array) -> bool:
+    """Under ``array.query-planning``, an array is an expression and takes no layer of ours."""
+    return hasattr(image, "__dask_layers__")
+
+
+def _overlapped_by_slicing(image: da.Array, spans: list[list[slice]]) -> da.Array:
+    for axis, along in enumerate(spans):
+        parts = [image[*(slice(None),) * axis, span].rechunk({axis: -1}) for span in along]
+        image = da.concatenate(parts, axis)
+    return image
 
 
 def gathered(
@@ -87,7 +103,8 @@ def chunk_by_chunk(function: Callable[..., Any], *arrays: Any) -> da.Array:
 
 def _chunked_alike(arrays: Sequence[Any]) -> list[da.Array]:
     chunks = [array.chunks for array in arrays if isinstance(array, da.Array)][-1]
-    return [overlapped(da.asarray(array), chunks, (0,) * len(chunks)) for array in arrays]
+    grid = ChunkGrid(chunks, (0,) * len(chunks))
+    return [overlapped(da.asarray(array), grid) for array in arrays]
 
 
 def _boxed(summarise: Callable[..., Any], *blocks: Any) -> Any:
@@ -100,9 +117,7 @@ def _unboxed(combine: Callable[[Any], Any], boxes: Any) -> Any:
     return np.float64(combine(list(boxes.flat)))
 
 
-def _deferred(
-    name: str, chunks: Chunks, source: Any, build: Callable[[str, list[Index]], Tasks]
-) -> da.Array:
+def _deferred(name: str, chunks: tuple[Shape, ...], source: Any, build: Build) -> da.Array:
     layer = _DeferredLayer(name, tuple(map(len, chunks)), build)
     graph = HighLevelGraph.from_collections(name, layer, dependencies=[source])
     return da.Array(graph, name, chunks, meta=source._meta)
@@ -113,16 +128,14 @@ class _DeferredLayer(Layer):
 
     has_legacy_tasks = False
 
-    def __init__(
-        self, name: str, counts: tuple[int, ...], build: Callable[[str, list[Index]], Tasks]
-    ) -> None:
+    def __init__(self, name: str, counts: Shape, build: Build) -> None:
         super().__init__()
         self._name, self._counts, self._build = name, counts, build
 
     def cull(self, keys: Collection[Any], all_hlg_keys: Collection[Any]) -> Any:
         wanted: set[Any] = {key for key in keys if isinstance(key, tuple) and key[0] == self._name}
-        tasks = self._build(self._name, [key[1:] for key in wanted]) if wanted else {}
-        return MaterializedLayer(tasks, annotations=self.annotations).cull(wanted, ())
+        tasks, needs = self._build(self._name, [key[1:] for key in wanted]) if wanted else ({}, {})
+        return MaterializedLayer(tasks, annotations=self.annotations), needs
 
     def get_output_keys(self) -> set[Any]:
         return set(itertools.product([self._name], *map(range, self._counts)))
@@ -145,47 +158,69 @@ class _DeferredLayer(Layer):
 
 
 def _overlap_tasks(
-    image: da.Array, chunks: Chunks, halo: tuple[int, ...], name: str, wanted: list[Index]
-) -> Tasks:
-    """Have dask rechunk and overlap a box around the wanted chunks."""
-    groups: dict[Index, list[Index]] = defaultdict(list)
-    for index in wanted:
-        groups[tuple(i // _BOX_SIDE for i in index)].append(index)
-    edges = [cached_cumsum(sides, initial_zero=True) for sides in chunks]
+    source: str, stored: ChunkGrid, grid: ChunkGrid, name: str, wanted: list[Index]
+) -> tuple[Tasks, dict[Any, set[Any]]]:
+    """Each wanted chunk is put together from the parts of the stored chunks that it covers."""
     tasks: Tasks = {}
-    for group in groups.values():
-        box = [
-            slice(max(min(along) - bool(width), 0), min(max(along) + 1 + bool(width), len(sides)))
-            for along, width, sides in zip(zip(*group, strict=True), halo, chunks, strict=True)
-        ]
-        part = image[*(slice(at[b.start], at[b.stop]) for at, b in zip(edges, box, strict=True))]
-        part_chunks = tuple(sides[b] for sides, b in zip(chunks, box, strict=True))
-        part = overlap_internal(part.rechunk(part_chunks, method="tasks"), dict(enumerate(halo)))
-        listed = dict(part.dask)
-        tasks |= convert_legacy_graph(listed, _Keys(listed, image.name))
-        for index in group:
-            inside = (i - b.start for i, b in zip(index, box, strict=True))
-            tasks[name, *index] = Alias((name, *index), (part.name, *inside))
-    return tasks
+    for index in wanted:
+        chunk = grid.at(index)
+        places, parts = [], []
+        for covered in itertools.product(*map(_covered, chunk.outer, stored.edges)):
+            at, taken, place = zip(*covered, strict=True)
+            key: Any = (source, *at)
+            if taken != stored.at(at).region:
+                # Cut out by a task of its own, so that the neighbour need not be kept or sent.
+                within = tuple(map(_relative, taken, stored.at(at).region))
+                whole, key = key, (f"halo-of-{name}", *index, *at)
+                tasks[key] = Task(key, partial(_cut_out, within), TaskRef(whole))
+            places.append(place)
+            parts.append(TaskRef(key))
+        join = partial(_joined, chunk.outer_shape, places)
+        tasks[name, *index] = Task((name, *index), join, *parts)
+    return tasks, {key: set(task.dependencies) for key, task in tasks.items()}
 
 
-@dataclass(frozen=True)
-class _Keys:
-    """The keys of some tasks and of an array, without listing the latter."""
-
-    tasks: Tasks
-    array_name: str
-
-    def __contains__(self, key: Any) -> bool:
-        return key in self.tasks or (isinstance(key, tuple) and key[:1] == (self.array_name,))
+def _covered(span: slice, edges: Shape) -> Iterator[tuple[int, slice, slice]]:
+    """Along one axis: each chunk that the span meets, their overlap, and its place in the span."""
+    for at in range(bisect.bisect(edges, span.start) - 1, bisect.bisect_left(edges, span.stop)):
+        taken = slice(max(edges[at], span.start), min(edges[at + 1], span.stop))
+        if taken.start < taken.stop:
+            yield at, taken, _relative(taken, span)
 
 
-def _renamed_tasks(image: da.Array, name: str, wanted: list[Index]) -> Tasks:
-    # What a cluster already holds drops out of the converted graph, and so keeps its name.
-    listed = convert_legacy_graph(dict(image.dask.cull({(image.name, *i) for i in wanted})))
-    renamed = {key: (f"copy-{name}", key) for key in listed}
-    tasks: Tasks = {new: listed[key].substitute(renamed, new) for key, new in renamed.items()}
+def _relative(part: slice, whole: slice) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+def _cut_out(region: Region, chunk: Any) -> Any:
+    return np.asarray(chunk[region]).copy()
+
+
+def _joined(shape: Shape, places: list[Region], *parts: Any) -> Any:
+    joined = np.empty(shape, np.result_type(*{part.dtype for part in parts}))
+    for place, part in zip(places, parts, strict=True):
+        joined[place] = part
+    return joined
+
+
+def _renamed_tasks(
+    image: da.Array, name: str, wanted: list[Index]
+) -> tuple[Tasks, dict[Any, set[Any]]]:
+    listed = dict(image.dask.cull({(image.name, *index) for index in wanted}))
+    needs = {key: get_dependencies(listed, key) - {key} for key in listed}
+    # Plain data, and what a cluster already holds, keep their names.
+    renamed = {key: (f"copy-{name}", key) for key in listed if needs[key] or istask(listed[key])}
+    tasks: Tasks = {}
+    for key, new in renamed.items():
+        task, changes = listed[key], {old: renamed[old] for old in needs[key] if old in renamed}
+        if isinstance(task, GraphNode):
+            task = task.substitute(changes, new)
+        else:
+            for old in changes:
+                task = subs(task, old, changes[old])
+        tasks[new] = task
     for index in wanted:
         key = (image.name, *index)
         tasks[name, *index] = Alias((name, *index), renamed.get(key, key))
-    return tasks
+    known = listed | tasks
+    return tasks, {key: get_dependencies(known, key) for key in tasks}

@@ -77,10 +77,6 @@ class Plan:
         """The MAP problem on pairs of pixels, whatever the method: for the error bound."""
         return Solver.of(self.settings, self.geometry)
 
-    @property
-    def needs_whole_image(self) -> bool:
-        return self.method.statistics_passes > 0
-
     def placement(self, region: Region, statistics: Sequence[Array] = ()) -> Placement:
         return Placement(self.without_channels([part.start for part in region]), statistics)
 

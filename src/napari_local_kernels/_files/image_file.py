@@ -63,6 +63,11 @@ class ImageFile:
         """The full resolution: a NumPy array, or a dask array if it is large."""
         if isinstance(self.pixels, np.ndarray) or not self.is_large:
             return np.asarray(self.pixels[tuple(map(slice, self.shape))])
+        return self.lazy
+
+    @cached_property
+    def lazy(self) -> Any:
+        """The same as a dask array, whatever its size, for pixels that are stored in chunks."""
         import dask.array as da
 
         # Stored chunks may be single rows, and each costs dask a task.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .._engine.slabs import update_in_slabs
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.arrays import Array
@@ -17,7 +18,6 @@ from .._model.neighbourhood import Neighbourhood
 from .._model.noise_share import check_noise_share, kernel_less_noise
 from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
 from .outcome import FILTERED, Outcome
-from .slabs import update_in_slabs
 
 if TYPE_CHECKING:
     from .._engine.graph import PairGraph, Sums

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._engine import tiles
+from .._engine.slabs import update_in_slabs
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.arrays import Array
@@ -10,7 +11,6 @@ from .._model.neighbourhood import Neighbourhood
 from .._model.stabiliser import Transform
 from ..kernels import Constant
 from .local import LocalFilter
-from .slabs import update_in_slabs
 
 # Local means are kept in boxes of some hundreds of pixels: fewer would bring noise back.
 _BOX_SIDE = {1: 255, 2: 25, 3: 11}

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from .._api.images import accept
 from . import jobs
 from .options import Options
 from .record import as_stored
 from .reporting import EXPECTED_ERRORS, Reporter, Tracker
 from .run import Run
+from .sources import check_image
 from .workers import Cluster, ClusterLostError, ThisMachine, Workers
 
 
@@ -80,6 +80,6 @@ def _run_job(
         return
     jobs.check_free(job, options)
     tracker.say(f"{job.label}: {image.axes} {' x '.join(map(str, image.shape))}, {image.dtype}")
-    accept(image.data, "the image")
+    check_image(image)
     verb.run(Run(job, request, options, workers, tracker))
     summary.written += job.outputs.values()

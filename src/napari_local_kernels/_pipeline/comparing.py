@@ -1,7 +1,8 @@
 """The verb ``compare``."""
 
 import json
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,17 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from .._api import running
+from .._api.agreement import squared_error, subtract
+from .._api.chunked import denoise_chunk
 from .._api.plan import Plan
 from .._api.results import unconverged_message
+from .._engine.chunks import Chunk
+from .._engine.threads import ThreadPool
 from .._files.atomic import staged
-from . import tasks
-from .figures import figures_of
+from .._methods.bound import residual_squares
+from .._methods.extent import finite_ends
+from .._model.arrays import Array
+from .figures import Tally, figures_of
 from .jobs import OutputName
+from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out
 from .previews import COMPARED, PREVIEWED, write_previews
 from .record import as_stored
 from .run import Run
 from .settings_verb import SettingsVerb
-from .trial import try_out
 
 
 @dataclass(frozen=True)
@@ -48,18 +56,16 @@ class Compare(SettingsVerb):
 
     def _compare(self, run: Run, plan: Plan, record: Mapping[str, Any]) -> None:
         image, outputs = run.job.image, run.job.outputs
-        local, solver = (
-            Plan.of(image, plan.settings.replace(method=method)) for method in ("local", "map")
-        )
+        local, solver = (Plan.of(image, view) for view in running.both_views(plan.settings))
         # The bound at a pixel needs the local result of all its partners.
         bound_halo = np.add(local.halo, local.on_image_axes(local.near.reach, 0))
-        chunking = run.cut(solver, tuple(np.maximum(solver.halo, bound_halo).tolist()))
+        grid = chunks_for(run, solver, tuple(np.maximum(solver.halo, bound_halo).tolist()))
         records = {role: {**record, "shows": role} for role in COMPARED}
         for role, one in (("local", local), ("map", solver)):
-            try_out(image, one, run.tracker)
+            try_out(run, one)
             records[role]["settings"] = one.settings.to_dict()
-        work = partial(tasks.compare, local, solver, run.alphas(local, chunking))
-        figures = figures_of(run.stream(work, chunking, records), self.peak)
+        work = partial(_compare_chunk, local, solver, statistics_for(run, local, grid))
+        figures = figures_of(run.stream(work, grid, records), self.peak)
         if self.previews:
             write_previews(image, outputs, records)
         report = as_stored({**record, "figures": figures})
@@ -71,6 +77,36 @@ class Compare(SettingsVerb):
         )
         if not figures["converged"]:
             run.tracker.warn(f"{run.job.label}: {unconverged_message(solver.settings)}")
+
+
+def _compare_chunk(
+    local_plan: Plan,
+    map_plan: Plan,
+    statistics: Sequence[Array],
+    chunk: Chunk,
+    given: Array,
+    pool: ThreadPool,
+) -> tuple[list[Array], Tally]:
+    own = statistics_of_chunk(local_plan, statistics, chunk)
+    start = time.perf_counter()
+    with pool.part(0, 0.1):
+        local, _ = denoise_chunk(local_plan, own, chunk, given, pool)
+    middle = time.perf_counter()
+    with pool.part(0.1, 0.9):
+        solved, outcome = denoise_chunk(map_plan, (), chunk, given, pool)
+    end = time.perf_counter()
+    residual = np.zeros(2)
+    if running.has_bound(map_plan.settings):
+        with pool.part(0.9, 1):
+            views = map_plan.channels_first(given), map_plan.channels_first(local)
+            counted = map_plan.mask(given.shape, chunk.inner)
+            residual = residual_squares(*views, map_plan.solver, pool, counted)
+    x, u, v = (map_plan.colours(image[chunk.inner]) for image in (given, local, solved))
+    tally = Tally(
+        squared_error(u, v), squared_error(x, v), residual, finite_ends(x),
+        outcome, middle - start, end - middle,
+    )  # fmt: skip
+    return [local, solved, subtract(local, solved)], tally
 
 
 def _in_words(figures: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""The figures of a comparison, added up over blocks."""
+"""The figures of a comparison, added up over chunks."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._api.agreement import psnr, value_range
-from .._engine.graph import Array
 from .._methods.outcome import Outcome
+from .._model.arrays import Array
 
 
 class Tally(NamedTuple):
-    """One block's share. The first three are each a sum of squares and the number of its terms."""
+    """One chunk's share. The first three are each a sum of squares and the number of its terms."""
 
     local_to_map: tuple[float, int]
     input_to_map: tuple[float, int]
@@ -24,7 +24,7 @@ class Tally(NamedTuple):
 
 
 def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:
-    """Named as in `Comparison` and `MapResult`. The solver's speak for the worst block."""
+    """Named as in `Comparison` and `MapResult`. The solver's speak for the worst chunk."""
     peak = peak or value_range(np.array([tally.ends for tally in tallies]))
     apart, untouched, bound = (_rms([tally[i] for tally in tallies]) for i in range(3))
     return {

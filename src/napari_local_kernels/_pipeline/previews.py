@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.graph import Array
 from .._files.conversion import convert
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
 from .._files.writing import writing_image
+from .._model.arrays import Array
 
 COMPARED = ("local", "map", "difference")
 PREVIEWED = ("input", *COMPARED)

@@ -1,33 +1,30 @@
-"""One job under way: streams chunks from its image to its outputs."""
+"""One job under way: streams chunks from its image to its outputs.
+
+Each chunk reads its own halo from the file. In a dask graph, neighbours share their input instead,
+and a whole cross-section of the volume stays in memory until they are all done.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._api.images import result_dtype
-from .._api.plan import Plan
-from .._engine.graph import Array
-from .._engine.threads import ThreadPool
+from .._engine.chunks import Chunk, ChunkGrid, Shape
+from .._engine.memory import TooLargeError
 from .._files import formats
 from .._files.image_file import ImageFile
 from .._files.writing import writing_image
-from .._methods.local import alpha_from
-from . import tasks
-from .chunking import Chunk, Chunking, Shape
 from .jobs import Job
 from .options import Options
 from .record import record_of
 from .reporting import Tracker
-from .tasks import Delivering, Delivery, Found
+from .sources import is_streamed, stored_chunk
+from .tasks import Delivery, Found, Task, Work
 from .workers import Workers
-
-# Below this, sending a block to a worker costs as much as denoising it.
-_LEAST_SHARED_PIXELS = 2**20
 
 
 @dataclass(frozen=True)
@@ -42,41 +39,49 @@ class Run:
         """What the results hold of their making."""
         return record_of(self.job.image, self.request, **made_with)
 
-    def cut(self, plan: Plan, halo: Shape) -> Chunking:
-        loss = plan.settings.loss
-        seams_show = plan.settings.method == "map" and not (loss.convex and loss.smooth)
-        share = max(math.prod(plan.shape) / self.workers.blocks_at_once, _LEAST_SHARED_PIXELS)
-        if seams_show:  # they are not made just to keep workers busy
-            joined = (n for a, n in enumerate(plan.shape) if a in (*plan.axes, plan.channel_axis))
-            share = max(share, math.prod(joined))
-        most_pixels = min(self.options.block_size * 2**20, share)
-        chunking = Chunking.of(self.job.image, plan, halo, most_pixels)
-        if chunking.has_seams and seams_show:
-            self.tracker.warn(
-                f"{self.job.label} is solved in blocks, which for {loss!r} need not give the "
-                "whole image's solution; a higher `block_size` avoids that"
-            )
-        return chunking
+    def cut(
+        self,
+        halo: Shape,
+        require_memory: Callable[[Shape], object],
+        way_out: str,
+        *,
+        whole_axes: Collection[int] = (),
+        seams_last: bool = False,
+        seams_show: bool = False,
+    ) -> ChunkGrid:
+        """Chunks within the block size, whose shape with the halo ``require_memory`` accepts.
 
-    def alphas(self, plan: Plan, chunking: Chunking) -> list[Array]:
-        """Each iteration's α, where that depends on more than one block."""
-        alphas: list[Array] = []
-        while (
-            plan.needs_whole_image and chunking.has_seams and len(alphas) < plan.settings.iterations
-        ):
-            alphas.append(self._next_alpha(plan, chunking, tuple(alphas)))
-        return alphas
+        With ``seams_last`` separate images are parted first, and with ``seams_show`` none is cut
+        just to keep workers busy. ``way_out`` is the advice if even the smallest is too big.
+        """
+        image = self.job.image
 
-    def _next_alpha(self, plan: Plan, chunking: Chunking, earlier: Sequence[Array]) -> Array:
-        shape = [1 if axis in plan.axes else length for axis, length in enumerate(plan.shape)]
-        sums = np.zeros((2, *plan.without_channels(shape)))
+        def fits(grid: ChunkGrid) -> bool:
+            try:
+                require_memory(grid.largest_with_halo)
+            except TooLargeError:
+                return False
+            return math.prod(grid.largest) <= self.options.block_size * 2**20
 
-        def add(block: Chunk, part: Array) -> None:
-            sums[:, *tasks.alpha_region(block, plan)] += part
-
-        progress = self.tracker.stage("finding alpha", 1 / (plan.settings.iterations + 1))
-        self.workers.run(partial(tasks.sum_for_alpha, plan, earlier), chunking, add, progress)
-        return alpha_from(sums)
+        stored = stored_chunk(image)
+        grid = ChunkGrid.regular(image.shape, image.shape, halo).halved_until(
+            fits, whole_axes, stored if is_streamed(image) else None, seams_last=seams_last
+        )
+        try:
+            require_memory(grid.largest_with_halo)
+        except TooLargeError as error:
+            # The library's own way out is to work in chunks, which has been tried.
+            raise TooLargeError(
+                f"for even the smallest chunk with its halo, {grid.largest_with_halo}, "
+                f"{str(error).partition(';')[0]}; {way_out}"
+            ) from error
+        if seams_show:
+            whole_axes = (*whole_axes, *np.flatnonzero(halo).tolist())
+        wanted = self.workers.wanted_pixels(math.prod(image.shape))
+        return grid.halved_until(
+            lambda smaller: math.prod(smaller.largest) <= wanted, whole_axes, stored,
+            seams_last=seams_last, most_cost=self.workers.cost_tolerance * grid.cost(stored),
+        )  # fmt: skip
 
     def dtype_of(self, role: str) -> np.dtype[Any]:
         source, asked = self.job.image.dtype, self.options.dtype
@@ -86,43 +91,51 @@ class Run:
             return np.dtype(np.uint8) if source.kind == "b" else source.newbyteorder("=")
         return np.dtype(asked or result_dtype(source))
 
-    def stream(
+    def scan(
         self,
-        work: Callable[[Chunk, ThreadPool], tuple[Sequence[Array], Found]],
-        chunking: Chunking,
-        records: Mapping[str, Mapping[str, Any]],
-    ) -> list[Found]:
-        """Write the images of ``work(chunk, pool)`` to the outputs that have these records.
+        work: Work[Found],
+        grid: ChunkGrid,
+        receive: Callable[[Chunk, Found], object],
+        stage: str,
+        share: float,
+    ) -> None:
+        """Do work that makes no image. `Tracker.stage` explains the last two."""
+        task, progress = Task(self._source, work), self.tracker.stage(stage, share)
+        self.workers.run(task, grid, lambda chunk, _, found: receive(chunk, found), progress)
 
-        Return what else it found in each block.
+    def stream(
+        self, work: Work[Found], grid: ChunkGrid, records: Mapping[str, Mapping[str, Any]]
+    ) -> list[Found]:
+        """Write the work's images to the outputs that have these records, by role.
+
+        Return what else it found in each chunk.
         """
-        found: list[Found] = []
+        findings: list[Found] = []
         clipped = dict.fromkeys(records, 0)
         with ExitStack() as unfinished:
             writers = [
                 unfinished.enter_context(
                     writing_image(
                         self.job.outputs[role], self._described(role), self.dtype_of(role),
-                        record, chunking.block,
+                        record, grid.largest,
                     )
                 )
                 for role, record in records.items()
             ]  # fmt: skip
 
-            def receive(block: Chunk, result: tuple[list[Delivery], Found]) -> None:
-                for role, writer, delivery in zip(records, writers, result[0], strict=True):
+            def receive(chunk: Chunk, deliveries: list[Delivery], found: Found) -> None:
+                for role, writer, delivery in zip(records, writers, deliveries, strict=True):
                     clipped[role] += delivery.clipped
                     if delivery.pixels is not None:
-                        writer.write(block.region, delivery.pixels)
-                found.append(result[1])
+                        writer.write(chunk.region, delivery.pixels)
+                findings.append(found)
 
             outputs = [
                 (self.dtype_of(role), writer if writer.shareable else None)
                 for role, writer in zip(records, writers, strict=True)
             ]
-            task = Delivering(work, outputs)
             progress = self.tracker.stage(self.request["command"], 1)
-            self.workers.run(task, chunking, receive, progress)
+            self.workers.run(Task(self._source, work, outputs), grid, receive, progress)
         if lost := dict.fromkeys(words for writer in writers for words in writer.lost):
             self.tracker.warn(f"{self.job.label}: not carried over: {'; '.join(lost)}")
         for role, count in clipped.items():
@@ -131,7 +144,13 @@ class Run:
                     f"{self.job.outputs[role].name}: {count} values did not fit "
                     f"{self.dtype_of(role)}, and were clipped (NaN to 0)"
                 )
-        return found
+        return findings
+
+    @property
+    def _source(self) -> Any:
+        """Pixels that were sent to a cluster would all pass through its scheduler."""
+        image = self.job.image
+        return image.pixels if self.workers.are_remote or is_streamed(image) else image.data
 
     def _described(self, role: str) -> ImageFile:
         """The source's contrast limits and colours would hide a difference."""

@@ -21,6 +21,7 @@ from .names import curve_names, curve_parameters, find_name
 from .options import as_path
 from .record import Saved, load_saved
 from .reporting import Tracker
+from .sources import array_of
 
 _PLAIN_FIELDS = tuple(
     name for name, field in FIELDS.items() if field.group in ("everyday", "further")
@@ -87,15 +88,15 @@ class SettingsChoice:
         if self.saved:
             return self._changed(self.saved.settings, moved_to(layout, self.saved, image))
         if preset := self._preset():
-            start = presets.preset_settings(preset, noise_level(image.data, layout), layout)
+            start = presets.preset_settings(preset, noise_level(array_of(image), layout), layout)
         elif self.curve:
             start = self._start_for_curve(image, layout)
         elif self.for_comparison:
-            start = presets.comparison_settings(noise_level(image.data, layout), layout)
+            start = presets.comparison_settings(noise_level(array_of(image), layout), layout)
         else:
             progress = tracker.stage("choosing settings", 0.2)
             fields = presets.layout_of(layout)
-            start = tune(image.data, threads=threads, progress=progress, **fields)
+            start = tune(array_of(image), threads=threads, progress=progress, **fields)
             if not start.sigma:
                 tracker.say("  Auto finds no noise to remove")
         return self._changed(start, {})
@@ -114,7 +115,7 @@ class SettingsChoice:
         if "gamma" not in self.changes and curve._uses_gamma:
             convex = isinstance(curve, Loss) and curve.convex
             factor = _GAMMA_PER_NOISE["convex" if convex else "other"]
-            gamma = float(f"{factor * noise_level(image.data, layout):.3g}")
+            gamma = float(f"{factor * noise_level(array_of(image), layout):.3g}")
         return layout.replace(gamma=gamma, window=presets.default_window(len(layout.axes or ())))
 
     def _changed(self, start: Settings, changes: dict[str, Any]) -> Settings:

@@ -7,7 +7,7 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
-from .._api.blocks import denoise_region
+from .._api.chunked import denoise_region
 from .._api.crops import box_within
 from .._api.images import accept
 from .._api.plan import Plan

@@ -1,0 +1,56 @@
+"""Follow a plan on one chunk with its halo. Every way of running chunks goes through here.
+
+A method may need statistics of a whole image, such as α. Each takes a pass over all chunks, whose
+sums are added up. They have the image's axes, with length 1 along the filtered and channel axes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._engine.chunks import Chunk
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._methods.outcome import Outcome
+from .._model.arrays import Array
+from .blocks import as_filtered, denoise_block
+from .images import is_lazy
+from .plan import Plan
+
+
+def denoise_chunk(
+    plan: Plan, statistics: Sequence[Array], chunk: Chunk, pixels: Array, pool: ThreadPool
+) -> tuple[Array, Outcome]:
+    """Return the result with its halo. ``statistics`` are those of the chunk's own images."""
+    return denoise_block(pixels, plan, chunk.outer, pool, _as_seen(plan, statistics))
+
+
+def statistic_sums(
+    plan: Plan, earlier: Sequence[Array], chunk: Chunk, pixels: Array, pool: ThreadPool
+) -> Array:
+    """The chunk's share of the next statistic: two arrays, stacked."""
+    seen = as_filtered(pixels, plan, chunk.outer, pool)
+    counted = plan.mask(chunk.outer_shape, chunk.inner)
+    sums = plan.method.statistic_sums(seen, pool, _as_seen(plan, earlier), counted)
+    return sums.reshape(2, *plan.on_image_axes(sums.shape[1:], 1))
+
+
+def joined_axes(plan: Plan) -> tuple[int, ...]:
+    """The axes of one separate image: the filtered ones and that of its channels."""
+    return plan.axes if plan.channel_axis is None else (*plan.axes, plan.channel_axis)
+
+
+def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> Array:
+    """Return a region of the whole image's result, and read no more than that takes."""
+    halo = plan.halo
+    if plan.method.statistics_passes:
+        halo = tuple(n if axis in plan.axes else 0 for axis, n in enumerate(plan.shape))
+    chunk = Chunk.around(region, halo, plan.shape)
+    plan.require_memory(chunk.outer_shape)
+    pixels = image[chunk.outer].compute() if is_lazy(image) else image[chunk.outer]
+    return denoise_chunk(plan, (), chunk, np.asarray(pixels), pool)[0][chunk.inner]
+
+
+def _as_seen(plan: Plan, statistics: Sequence[Array]) -> list[Array]:
+    return [values.reshape(plan.without_channels(values.shape)) for values in statistics]

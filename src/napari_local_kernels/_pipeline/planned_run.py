@@ -1,0 +1,96 @@
+"""What comes before streaming a plan: its chunks, its warnings and its whole-image statistics."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .._api import running
+from .._api.blocks import as_filtered
+from .._api.chunked import joined_axes, statistic_sums
+from .._api.plan import Plan
+from .._api.warm_up import small_shape, warm_up
+from .._engine.chunks import Chunk, ChunkGrid, Shape
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._model.arrays import Array
+from .run import Run
+
+_SAMPLED_PIXELS = 2**18
+_HARMLESS_SHARE = 0.01
+
+
+def chunks_for(run: Run, plan: Plan, halo: Shape) -> ChunkGrid:
+    method = plan.method
+    reaching = [name for name in ("window", "block", "iterations") if name in method.uses]
+    grid = run.cut(
+        halo, plan.require_memory,
+        f"lower {', '.join(f'`{name}`' for name in ('sigma', *reaching))}, or filter along fewer "
+        "`axes`",
+        whole_axes=() if plan.channel_axis is None else (plan.channel_axis,),
+        seams_last=method.is_global, seams_show=method.leaves_seams,
+    )  # fmt: skip
+    if grid.has_seams and method.leaves_seams:
+        run.tracker.warn(
+            f"{run.job.label} is solved in chunks, which for {plan.settings.loss!r} need not give "
+            "the whole image's solution; a higher `block_size` avoids that"
+        )
+    return grid
+
+
+def try_out(run: Run, plan: Plan) -> None:
+    """Warn before a long run and not on its workers, and keep compiling out of the times."""
+    for message in running.idle_settings(plan):
+        run.tracker.warn(message)
+    with ThreadPool(1, run.tracker.stage("compiling", 0)) as pool:
+        warm_up(plan, run.job.image.dtype, pool)
+        if "form" in plan.method.uses:
+            _warn_of_overshoot(run, plan, pool)
+
+
+def _warn_of_overshoot(run: Run, plan: Plan, pool: ThreadPool) -> None:
+    s, image = plan.settings, run.job.image
+    if s.form == "normalized" or (s.sigma <= 1 and s.alpha == 1 and s.loss.smooth):
+        return  # a weighted average
+    region = image.middle(small_shape(plan, _SAMPLED_PIXELS))
+    seen = as_filtered(np.asarray(image.pixels[region]), plan, region, pool)
+    if (share := plan.filter.overshooting_share(seen, pool)) > _HARMLESS_SHARE:
+        run.tracker.warn(
+            f"the division-free filter overshoots at {share:.0%} of the pixels in the image's "
+            "middle; lower `sigma`, or use `form` normalized"
+        )
+
+
+def statistics_for(run: Run, plan: Plan, grid: ChunkGrid) -> list[Array]:
+    """Empty where each chunk holds whole images, as the method then finds its own."""
+    statistics: list[Array] = []
+    for _ in range(plan.method.statistics_passes if grid.has_seams else 0):
+        statistics.append(_next_statistic(run, plan, grid, tuple(statistics)))
+    return statistics
+
+
+def statistics_of_chunk(plan: Plan, statistics: Sequence[Array], chunk: Chunk) -> list[Array]:
+    return [values[_images_of(plan, chunk)] for values in statistics]
+
+
+def _next_statistic(run: Run, plan: Plan, grid: ChunkGrid, earlier: Sequence[Array]) -> Array:
+    joined = joined_axes(plan)
+    sums = np.zeros((2, *(1 if axis in joined else n for axis, n in enumerate(plan.shape))))
+
+    def add(chunk: Chunk, part: Array) -> None:
+        sums[:, *_images_of(plan, chunk)] += part
+
+    passes_left = plan.method.statistics_passes - len(earlier) + 1
+    run.scan(partial(_sums, plan, earlier), grid, add, "measuring the image", 1 / passes_left)
+    return plan.method.statistic(sums)
+
+
+def _sums(
+    plan: Plan, earlier: Sequence[Array], chunk: Chunk, pixels: Array, pool: ThreadPool
+) -> tuple[list[Array], Array]:
+    return [], statistic_sums(plan, statistics_of_chunk(plan, earlier, chunk), chunk, pixels, pool)
+
+
+def _images_of(plan: Plan, chunk: Chunk) -> Region:
+    joined = joined_axes(plan)
+    return tuple(slice(None) if axis in joined else at for axis, at in enumerate(chunk.region))
