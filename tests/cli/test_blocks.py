@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 
 import napari_local_kernels as lk
 from cli.inputs import FILTER, SOLVER, TINY_BLOCKS, assert_holds, names_in, save
-from napari_local_kernels._files import image_file, zarr_reading
+from napari_local_kernels._files import image_file
+from napari_local_kernels._files.zarr.reader import ZarrPixels
 from specimens import distance, noisy
 
 GAUSSIAN = lk.Settings(lk.kernels.Gaussian(30), window=5, axes=(1, 2))
@@ -49,13 +50,13 @@ def test_auto_and_a_tiff_stream_too(command, large, layout):
 
 
 def test_no_more_than_a_block_and_its_halo_is_read_at_once(command, large, monkeypatch):
-    read, sizes = zarr_reading.ZarrPixels.__getitem__, []
+    read, sizes = ZarrPixels.__getitem__, []
 
     def counted(pixels, region):
         sizes.append((part := read(pixels, region)).size)
         return part
 
-    monkeypatch.setattr(zarr_reading.ZarrPixels, "__getitem__", counted)
+    monkeypatch.setattr(ZarrPixels, "__getitem__", counted)
     zarr.create_array("a.zarr", data=noisy((64, 64, 64)), dimension_names=("z", "y", "x"))
     command(f"denoise a.zarr -o b.zarr {FILTER} --block-size {32**3 / 2**20}")
     assert max(sizes) <= (32 + 2 * 2) ** 3

@@ -177,11 +177,11 @@ def test_a_damaged_chunk_is_named_when_it_is_read(tmp_path):
 
 
 def test_what_is_no_image_is_refused_with_the_cause(tmp_path):
-    (tmp_path / "a.czi").touch()
+    (tmp_path / "a.oib").touch()
     (tmp_path / "a.png").write_text("text")
     (tmp_path / "a.zarr").mkdir()
     causes = {
-        "a.tif": "no such file", "a.czi": "the formats are", "a.png": "not a PNG",
+        "a.tif": "no such file", "a.oib": "the formats are", "a.png": "not a PNG",
         "a.zarr": "without zarr metadata",
     }  # fmt: skip
     for name, cause in causes.items():

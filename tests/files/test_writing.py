@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from files.made import calibrated, save_ome_zarr, values, write
-from napari_local_kernels._files import tiff_writing
+from napari_local_kernels._files.acquisition import Channel
 from napari_local_kernels._files.reading import read_image
+from napari_local_kernels._files.tiff import writer
 
 RECORD = {"source": 'a <b> & "é" = µ\n.tif', "settings": {"sigma": 0.1}}
 
@@ -67,7 +68,11 @@ def test_imagej_finds_its_own_keys_and_keeps_the_sources(tmp_path):
 
 
 def test_ome_xml_has_the_voxel_size_the_channels_and_the_record(tmp_path):
-    write(tmp_path / "a.ome.tif", calibrated("CZYX", channel_names=("a", "β", "<c>")), RECORD)
+    write(
+        tmp_path / "a.ome.tif",
+        calibrated("CZYX", channels=tuple(map(Channel, ("a", "β", "<c>")))),
+        RECORD,
+    )
     with tifffile.TiffFile(tmp_path / "a.ome.tif") as tiff:
         image = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]
     pixels = image["Pixels"]
@@ -77,7 +82,7 @@ def test_ome_xml_has_the_voxel_size_the_channels_and_the_record(tmp_path):
 
 
 def test_a_large_tiff_is_a_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff_writing, "_LARGEST_CLASSIC", 1000)
+    monkeypatch.setattr(writer, "_LARGEST_CLASSIC", 1000)
     write(tmp_path / "a.tif", like := calibrated("ZYX"))
     with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
         assert tiff.is_bigtiff

@@ -14,6 +14,7 @@ from .._methods.registry import METHODS
 from .._model.curves import Curve, Kernel, Loss, as_kernel, as_loss
 from .._model.neighbourhood import Sides
 from .._model.stabiliser import Stabiliser
+from .._staging import save_text
 from . import settings_file
 from .setting_fields import FIELDS
 
@@ -154,7 +155,7 @@ class Settings:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a settings file, which the widgets and the command also read."""
-        Path(path).write_text(self.to_json(), encoding="utf-8")
+        save_text(Path(path), self.to_json())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Settings:

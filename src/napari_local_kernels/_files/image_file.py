@@ -5,12 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.tiles import Region
-from .units import in_metres, symbol_of
+from .acquisition import Acquisition, Channel, number
+from .units import in_metres, long_name, suits, symbol_of
 
 #: Time, channels, depth, height, width, the samples of a colour pixel, and anything else.
 AXIS_LETTERS = "TCZYXSQ"
@@ -29,10 +31,11 @@ class Axis(NamedTuple):
     @classmethod
     def stated(cls, letter: str, step: Any = None, unit: Any = None, origin: Any = 0.0) -> "Axis":
         """Files say 0, or nothing, for a step that was never measured."""
-        letter = letter if letter in AXIS_LETTERS else "Q"
-        if step is None or not 0 < float(step) < math.inf:
-            return cls(letter, origin=float(origin))
-        return cls(letter, float(step), symbol_of(unit), float(origin))
+        letter = letter if letter in tuple(AXIS_LETTERS) else "Q"
+        step, origin = number(step), number(origin) or 0.0
+        if step is None or step <= 0:
+            return cls(letter, origin=origin)
+        return cls(letter, step, symbol_of(unit), origin)
 
     @property
     def calibrated(self) -> bool:
@@ -47,22 +50,34 @@ def unnamed_axes(ndim: int) -> str:
 class ImageFile:
     pixels: Any  #: has shape and dtype, and reads what is sliced from it
     dimensions: tuple[Axis, ...]
-    kind: str  #: "tiff", "imagej", "ome-tiff", "png", "zarr" or "ome-zarr"
+    kind: str  #: "tiff", "imagej", "ome-tiff", "png", "zarr", "ome-zarr", "czi" and so on
     rgba: bool = False  #: the last sample along S is opacity
-    channel_names: tuple[str, ...] = ()
+    name: str = ""  #: of the image, scene or position
+    #: None at all, or one for each index along C, or one for an image without C.
+    channels: tuple[Channel, ...] = ()
+    acquisition: Acquisition = field(default_factory=Acquisition)
+    #: Steps along axes that the pixels lack, as the frame interval of a stack that is called Z.
+    absent_axes: tuple[Axis, ...] = ()
     coarser_shapes: tuple[tuple[int, ...], ...] = ()  #: of a pyramid's other levels
+    files: tuple[Path, ...] = ()  #: all that it is read from
+    series: int = 0
     series_count: int = 1
+    plate_path: str = ""  #: row/column/field, in a plate
     zarr_format: int = 3
     record: Mapping[str, Any] | None = None  #: of the run that wrote the file
     #: Metadata that only a file of the same kind can take over, under the format's own keys.
     annotations: Mapping[str, Any] = field(default_factory=dict)
-    unread: tuple[str, ...] = ()  #: what else the file holds, in words
+    annotated: tuple[str, ...] = ()  #: what the annotations add to the other fields, in words
+    #: All else that the file holds, in words. A reader lists here whatever it does not know.
+    unread: tuple[str, ...] = ()
 
     @cached_property
     def data(self) -> Any:
         """The full resolution: a NumPy array, or a dask array if it is large."""
         if isinstance(self.pixels, np.ndarray) or not self.is_large:
-            return np.asarray(self.pixels[tuple(map(slice, self.shape))])
+            whole = np.asarray(self.pixels[tuple(map(slice, self.shape))])
+            self.close()
+            return whole
         return self.lazy
 
     @cached_property
@@ -108,13 +123,34 @@ class ImageFile:
     def translation(self) -> tuple[float, ...]:
         return tuple(axis.origin for axis in self.dimensions)
 
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        names = tuple(channel.name for channel in self.channels)
+        return names if any(names) else ()
+
+    def length(self, letter: str) -> int:
+        """1 along an axis that the image lacks."""
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def channel(self, index: int) -> Channel:
+        return self.channels[index] if len(self.channels) == self.length("C") else Channel()
+
+    def without_display(self) -> "ImageFile":
+        """For values of another kind, such as a difference, which the source's look would hide."""
+        plain = (
+            dataclasses.replace(channel, colour=None, colour_table=None, display_range=None)
+            for channel in self.channels
+        )
+        return dataclasses.replace(self, channels=tuple(plain), annotations={}, annotated=())
+
     def middle(self, sides: Sequence[int]) -> Region:
         """The region around the centre that has at most these sides."""
         spans = zip(self.shape, map(min, self.shape, sides), strict=True)
         return tuple(slice((n - side) // 2, (n + side) // 2) for n, side in spans)
 
     def along(self, letter: str) -> Axis:
-        return next((axis for axis in self.dimensions if axis.letter == letter), Axis(letter))
+        known = (*self.dimensions, *self.absent_axes)
+        return next((axis for axis in known if axis.letter == letter), Axis(letter))
 
     def calibration(self, order: Sequence[int]) -> dict[str, list[Any]]:
         """As plain values, for formats that have no place of their own for it."""
@@ -131,7 +167,7 @@ class ImageFile:
         return tuple(step / last_unit for step in metres) if last_unit and all(metres) else None
 
     def with_axes(self, letters: str) -> "ImageFile":
-        """Give the axes other names."""
+        """Give the axes other names. A step in space never becomes one in time, or the reverse."""
         named = letters.replace("Q", "")
         if (
             len(letters) != len(self.shape)
@@ -142,17 +178,37 @@ class ImageFile:
                 f"an image of shape {self.shape} needs {len(self.shape)} different letters from "
                 f"{AXIS_LETTERS} for its axes, got {letters!r}"
             )
-        renamed = zip(self.dimensions, letters, strict=True)
+        if letters == self.axes:
+            return self
+        pairs = list(zip(self.dimensions, letters, strict=True))
+        moved = {axis.letter for axis, letter in pairs if _keeps_step(axis, letter)}
+        unused = {c: self.along(c) for c in "TZYX" if c not in moved}
+        dimensions = tuple(
+            axis._replace(letter=c) if _keeps_step(axis, c) else unused.pop(c, Axis(c))
+            for axis, c in pairs
+        )
+        # ImageJ gives every stack a step of 1 in the unit of its planes.
+        absent = (axis for c, axis in unused.items() if c not in letters and axis.step != 1)
+        renamed = dataclasses.replace(self, dimensions=dimensions, absent_axes=tuple(absent))
         same = {letter: letters.find(letter) == self.axes.find(letter) for letter in "CS"}
-        four_samples = "S" in letters and self.shape[letters.index("S")] == 4
+        same_channels = same["C"] or renamed.length("C") == self.length("C")
+        stated = any(c != Channel() or c.colour_table is not None for c in self.channels)
+        dropped = ["the names and colours of the channels"] * (stated and not same_channels)
         return dataclasses.replace(
-            self,
-            dimensions=tuple(axis._replace(letter=letter) for axis, letter in renamed),
-            rgba=self.rgba if same["S"] else four_samples,
-            channel_names=self.channel_names if same["C"] else (),
+            renamed,
+            rgba=self.rgba if same["S"] else renamed.length("S") == 4,
+            channels=self.channels if same_channels else (),
+            unread=(*self.unread, *dropped),
         )
 
     def close(self) -> None:
         """Let go of the file, which Windows needs before it is replaced. Reading reopens it."""
         if hasattr(self.pixels, "close"):
             self.pixels.close()
+
+
+def _keeps_step(axis: Axis, letter: str) -> bool:
+    """Whether the step still means something when the axis gets this letter."""
+    if letter == axis.letter or {letter, axis.letter} <= set("ZYX") or suits(axis.unit, letter):
+        return True
+    return letter == "Q" or (axis.letter == "Q" and axis.calibrated and not long_name(axis.unit))

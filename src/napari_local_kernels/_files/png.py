@@ -4,7 +4,6 @@ import json
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import imagecodecs
@@ -12,44 +11,59 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.tiles import Region
+from .errors import TruncatedError
 from .image_file import RECORD_KEY, Axis, ImageFile
-from .series import pick_series
-from .target import Target
+from .interface import Reader, Target, Writer
+from .own_metadata import METADATA_KEY, filled_in, own_metadata
 from .units import in_metres
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _END_OF_HEADER = 33
-_RECORD_PREFIX = RECORD_KEY.encode() + b"\0"
-_OTHER_CHUNKS = {
-    b"tEXt": "text", b"iTXt": "text", b"zTXt": "text", b"eXIf": "Exif", b"iCCP": "the ICC profile",
+_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
+#: These stay true when the pixels change, and are copied as they are.
+_CARRIED_CHUNKS = {
+    b"tEXt": "text", b"iTXt": "text", b"zTXt": "text", b"eXIf": "Exif", b"tIME": "the date",
+    b"iCCP": "the ICC profile", b"gAMA": "", b"cHRM": "", b"sRGB": "", b"pHYs": "",
 }  # fmt: skip
 _MOST_PER_METRE = 2**31 - 1
 
 
-def read_png(path: Path, series: int) -> ImageFile:
-    encoded = pick_series([path], series).read_bytes()
-    calibration: dict[str, tuple[float, str]] = {}
-    record, unread = None, set()
-    for name, body in _chunks(encoded):
-        if name == b"acTL":
+class PngReader(Reader):
+    def describe(self, series: int) -> ImageFile:
+        encoded = self.path.read_bytes()
+        chunks = list(_chunks(encoded))
+        if any(name == b"acTL" for name, _ in chunks):
             raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
-        if name == b"pHYs":
-            *densities, is_metric = struct.unpack(">IIB", body)
-            if is_metric and all(densities):
-                calibration = {a: (1e6 / n, "µm") for a, n in zip("XY", densities, strict=True)}
-        elif name == b"tEXt" and body.startswith(_RECORD_PREFIX):
-            record = json.loads(body.removeprefix(_RECORD_PREFIX))
-        elif name in _OTHER_CHUNKS:
-            unread.add(_OTHER_CHUNKS[name])
-    pixels = imagecodecs.png_decode(encoded)
-    return ImageFile(
-        pixels,
-        tuple(Axis.stated(letter, *calibration.get(letter, ())) for letter in "YXS"[: pixels.ndim]),
-        "png",
-        rgba=pixels.shape[2:] in ((2,), (4,)),
-        record=record,
-        unread=tuple(sorted(unread)),
-    )
+        pixels = imagecodecs.png_decode(encoded)
+        has_opacity = pixels.shape[2:] in ((2,), (4,))
+        steps: dict[str, tuple[float, str]] = {}
+        own, carried, unread = {}, [], []
+        for name, body in chunks:
+            key, _, text = (body if name == b"tEXt" else b"").decode("latin-1").partition("\0")
+            if key in (RECORD_KEY, METADATA_KEY):
+                own[key] = json.loads(text)
+            elif name == b"pHYs" and all(stated := struct.unpack(">IIB", body)):
+                steps = {"X": (1e6 / stated[0], "µm"), "Y": (1e6 / stated[1], "µm")}
+            elif name in _CARRIED_CHUNKS:
+                carried.append((name, body))
+            elif name not in _PIXEL_CHUNKS and not (name == b"tRNS" and has_opacity):
+                unread.append(f"the PNG chunk {name.decode('latin-1')!r}")
+        if len(encoded) > len(_SIGNATURE) + sum(12 + len(body) for _, body in chunks):
+            unread.append("the data after the end of the image")
+        image = ImageFile(
+            pixels,
+            tuple(Axis.stated(letter, *steps.get(letter, ())) for letter in "YXS"[: pixels.ndim]),
+            "png",
+            rgba=has_opacity,
+            record=own.get(RECORD_KEY),
+            annotations={"chunks": carried},
+            annotated=tuple(sorted({_CARRIED_CHUNKS[name] for name, _ in carried} - {""})),
+            unread=tuple(dict.fromkeys(unread)),
+        )
+        return filled_in(image, own.get(METADATA_KEY))
+
+    def leftovers(self, series: int) -> list[str]:
+        return []  # every chunk has been looked at
 
 
 def _chunks(encoded: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -58,21 +72,19 @@ def _chunks(encoded: bytes) -> Iterator[tuple[bytes, bytes]]:
     start = len(_SIGNATURE)
     while start + 12 <= len(encoded):
         length, name = struct.unpack_from(">I4s", encoded, start)
-        if name == b"IEND":
-            return
         if start + length + 12 <= len(encoded):
             yield name, encoded[start + 8 : start + 8 + length]
+        if name == b"IEND":
+            return
         start += length + 12
-    raise ValueError("it is truncated")
+    raise TruncatedError("its end is missing")
 
 
 def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
 
 
-class PngWriter:
-    shareable = False
-
+class PngWriter(Writer):
     def __init__(self, target: Target, record: Mapping[str, Any]) -> None:
         like = target.like
         lengths = list(zip(like.axes, like.shape, strict=True))
@@ -87,19 +99,24 @@ class PngWriter:
             raise ValueError(
                 f"a PNG holds uint8 or uint16, not {target.dtype}; use --dtype, or write .tif"
             )
-        self._target, self._pixels = target, np.zeros(like.shape, target.dtype)
+        self._target = target
         self._shape = (dict(lengths)["Y"], dict(lengths)["X"], samples)
-        self._metadata = _chunk(b"tEXt", _RECORD_PREFIX + json.dumps(record).encode())
         self.lost = target.losses("png")
+        chunks = list(target.annotations_for("png").get("chunks", ()))
         plane = [like.along(letter) for letter in "XY"]
         metres = [axis.step * (in_metres(axis.unit) or 0) for axis in plane]
         if all(metres) and all(1 <= 1 / step <= _MOST_PER_METRE for step in metres):
-            densities = (round(1 / step) for step in metres)
-            self._metadata += _chunk(b"pHYs", struct.pack(">IIB", *densities, 1))
+            chunks = [chunk for chunk in chunks if chunk[0] != b"pHYs"]
+            chunks.append((b"pHYs", struct.pack(">IIB", *(round(1 / m) for m in metres), 1)))
         elif any(axis.calibrated for axis in plane):
             self.lost.append("the pixel size")
         self.lost += ["the translation"] if any(like.translation) else []
-        self.lost += ["the channel names"] if like.channel_names else []
+        for key, stored in ((RECORD_KEY, record), (METADATA_KEY, own_metadata(like))):
+            chunks += [(b"tEXt", f"{key}\0{json.dumps(stored)}".encode())] if stored else []
+        self._metadata = b"".join(_chunk(name, body) for name, body in chunks)
+
+    def begin(self) -> None:
+        self._pixels = np.zeros(self._target.like.shape, self._target.dtype)
 
     def write(self, region: Region, block: NDArray[Any]) -> None:
         self._pixels[region] = block

@@ -1,49 +1,81 @@
 """Open an image file of any supported format."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from . import formats
+from .errors import UnreadableError as UnreadableError
+from .errors import naming_damage
 from .image_file import ImageFile
-
-
-class UnreadableError(ValueError):
-    """A file is missing, damaged or of another format."""
+from .interface import Reader
 
 
 def read_image(path: str | os.PathLike[str], series: int = 0) -> ImageFile:
     """Open one of the images in a file. Its pixels are read when they are asked for."""
-    path = Path(path).absolute()
-    with naming_damage(path):
-        if not path.exists():
-            raise ValueError("there is no such file")
-        if formats.is_zarr(path):
-            from .zarr_reading import read_zarr
+    with _opened(Path(path).absolute()) as reader:
+        count = len(reader.names)
+        if not 0 <= series < count:
+            raise ValueError(f"series must be from 0 to {count - 1}, got {series}")
+        image = reader.describe(series)
+        return replace(
+            image, name=image.name or reader.names[series], series=series, series_count=count,
+            files=image.files or (reader.path,),
+        )  # fmt: skip
 
-            return read_zarr(path, series)
-        if path.is_dir():
-            raise ValueError("it is a folder without zarr metadata")
-        if formats.suffix_of(path) == ".png":
-            from .png import read_png
 
-            return read_png(path, series)
-        if formats.suffix_of(path) in formats.TIFF_SUFFIXES:
-            from .tiff_reading import read_tiff
+def series_names(path: str | os.PathLike[str]) -> list[str]:
+    """One for each image in a file. An image with no name has an empty one."""
+    with _opened(Path(path).absolute()) as reader:
+        return list(reader.names)
 
-            return read_tiff(path, series)
-        raise ValueError("the formats are TIFF, OME-TIFF, PNG, zarr and OME-Zarr")
+
+def leftovers_in(path: Path, series: int) -> list[str]:
+    """See `Reader.leftovers`."""
+    with _opened(path) as reader:
+        return reader.leftovers(series)
+
+
+def files_of(path: Path) -> tuple[Path, ...]:
+    """All files that make one image or set with this one. The first stands for them all."""
+    try:
+        with naming_damage(path):
+            return _reader_type(path).files_of(path)
+    except UnreadableError:  # reading it will say why
+        return (path,)
+
+
+def distinct_images(paths: Iterable[Path]) -> list[Path]:
+    """The same paths, with one in the place of all members of a set."""
+    distinct: list[Path] = []
+    seen: set[Path] = set()
+    for path in paths:
+        if path not in seen:
+            first, *others = files_of(path)
+            # A copy of a member names the set, but the set does not name the copy.
+            distinct.append(path if first in seen else first)
+            seen.update((first, *others))
+    return distinct
 
 
 @contextmanager
-def naming_damage(path: Path) -> Iterator[None]:
-    """Decoders meet a damaged file with exceptions of every kind."""
-    try:
-        yield
-    except (UnreadableError, MemoryError):
-        raise
-    except Exception as error:
-        plain = isinstance(error, ValueError | OSError)
-        cause = str(error) if plain else f"it is damaged ({type(error).__name__}: {error})"
-        raise UnreadableError(f"cannot read {path.name}: {cause}") from error
+def _opened(path: Path) -> Iterator[Reader]:
+    with naming_damage(path), closing(_reader_type(path)(path)) as reader:
+        if not reader.names:
+            raise ValueError("it holds no image")
+        yield reader
+
+
+def _reader_type(path: Path) -> type[Reader]:
+    if not path.exists():
+        raise ValueError("there is no such file")
+    if path.is_dir() and not formats.is_zarr(path):
+        raise ValueError("it is a folder without zarr metadata")
+    if (known := formats.format_of(path)) is None:
+        names = ", ".join(known.name for known in formats.FORMATS)
+        raise ValueError(f"its format is not supported; the formats are {names}")
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError("it is empty")
+    return known.reader_type()

@@ -1,17 +1,24 @@
 """Write an image in the format that its name asks for, block by block and atomically."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._engine.tiles import regions
+from .._staging import staged
 from . import formats
-from .atomic import staged
+from .conversion import convert
 from .image_file import ImageFile
-from .target import Target, Writer
+from .interface import Target, Writer
+from .reading import leftovers_in, read_image, series_names
+
+_WRITTEN_AT_ONCE = 2**24
 
 
 @contextmanager
@@ -21,32 +28,109 @@ def writing_image(
     dtype: DTypeLike,
     record: Mapping[str, Any],
     block: tuple[int, ...] | None = None,
+    *,
+    compress: bool = False,
 ) -> Iterator[Writer]:
     """Yield a writer for an image with the shape and metadata of ``like``.
 
     The file appears when the context ends without an exception. `Target` describes ``block``.
     """
-    writer_type = _writer_type(path)
+    writer_type, target = _planned(path, like, dtype, block, compress)
+    _refuse(path, lost_by_replacing(like, path, dtype))
     with staged(path) as unfinished:
-        target = Target(unfinished, like, np.dtype(dtype).newbyteorder("="), block or like.shape)
-        writer: Writer = writer_type(target, record)
+        writer = writer_type(replace(target, path=unfinished), record)
+        writer.begin()
         yield writer
         writer.finish()
         like.close()  # it may be the file that is replaced
 
 
-def _writer_type(path: Path) -> Any:
+def write_image(
+    path: Path,
+    image: ImageFile,
+    record: Mapping[str, Any],
+    dtype: DTypeLike | None = None,
+    *,
+    compress: bool = False,
+    progress: Callable[[float], object] = lambda share: None,
+) -> tuple[list[str], int]:
+    """Write an image's own pixels, a block at a time, rounded and clipped to ``dtype``.
+
+    Return what the file does not take over, and how many values did not fit.
+    """
+    block = list(image.shape)
+    while math.prod(block) > _WRITTEN_AT_ONCE:
+        separate = (a for a, letter in enumerate(image.axes) if letter in "TCQ" and block[a] > 1)
+        axis = next(separate, int(np.argmax(block)))
+        block[axis] = 1 << (block[axis] - 1).bit_length() - 1
+    parts, clipped = regions(image.shape, tuple(block)), 0
+    dtype = np.dtype(image.dtype if dtype is None else dtype).newbyteorder("=")
+    with writing_image(path, image, dtype, record, tuple(block), compress=compress) as writer:
+        for index, region in enumerate(parts):
+            progress(index / len(parts))
+            values, count = convert(np.asarray(image.pixels[region]), dtype)
+            writer.write(region, values)
+            clipped += count
+    return writer.lost, clipped
+
+
+@contextmanager
+def writing_plate(source: Path, target: Path) -> Iterator[list[Path]]:
+    """Yield the path for `writing_image` of each series. The plate appears when all are written."""
+    from .zarr import plate
+
+    if formats.suffix_of(target) not in formats.ZARR_SUFFIXES:
+        raise ValueError(f"a plate is written as .ome.zarr, got {target.name}")
+    if target.exists() and target.samefile(source):
+        for series in range(len(series_names(source))):
+            image = read_image(source, series)
+            _refuse(target, lost_by_replacing(image, target, image.dtype, whole_plate=True))
+    with staged(target) as unfinished:
+        places = plate.copy_layout(source, unfinished)
+        yield places
+        plate.complete(unfinished, places)
+
+
+def lost_by_replacing(
+    image: ImageFile, path: Path, dtype: DTypeLike, *, whole_plate: bool = False
+) -> list[str]:
+    """What would go, in words, if the image's result were written to this path.
+
+    That is nothing for a path that holds no part of the image.
+    With ``whole_plate``, the other images of the plate are written too.
+    """
+    if not path.exists() or not any(file.exists() and path.samefile(file) for file in image.files):
+        return []
+    known = formats.format_of(path)
+    if known is None or (known.vendor and image.record is None) or not known.writable:
+        return [f"the original {known.name if known else path.name} file, which is never replaced"]
+    if len(image.files) > 1:
+        return [f"its place in a set of {len(image.files)} files that belong together"]
+    writer_type, target = _planned(path, image, dtype)
+    lost = [*dict.fromkeys([*writer_type(target, {}).lost, *leftovers_in(path, image.series)])]
+    if whole_plate:
+        return lost
+    others = ["its other series"] * (image.series_count > 1)
+    return [*others, *["the plate around it"] * bool(image.plate_path), *lost]
+
+
+def _refuse(path: Path, lost: list[str]) -> None:
+    if lost:
+        raise ValueError(f"replacing {path} would lose {', '.join(lost)}; write elsewhere")
+
+
+def _planned(
+    path: Path,
+    like: ImageFile,
+    dtype: DTypeLike,
+    block: tuple[int, ...] | None = None,
+    compress: bool = False,
+) -> tuple[type[Writer], Target]:
     suffix = formats.suffix_of(path)
-    if suffix in formats.ZARR_SUFFIXES:
-        from .zarr_writing import ZarrWriter
-
-        return ZarrWriter
-    if suffix in formats.TIFF_SUFFIXES:
-        from .tiff_writing import TiffWriter
-
-        return TiffWriter
-    if suffix == ".png":
-        from .png import PngWriter
-
-        return PngWriter
-    raise ValueError(f"{path.name} must end in one of {', '.join(formats.SUFFIXES)}")
+    if not suffix and (formats.is_zarr(path.parent) or formats.is_zarr(path)):
+        suffix = ".zarr"  # an image in a plate has no ending
+    known = next((known for known in formats.FORMATS if suffix in known.suffixes), None)
+    if known is None or not known.writable:
+        raise ValueError(f"{path.name} must end in one of {', '.join(formats.WRITABLE_SUFFIXES)}")
+    stored = np.dtype(dtype).newbyteorder("=")
+    return known.writer_type(), Target(path, like, stored, block or like.shape, suffix, compress)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._api.running import pool_for
 from .._engine.threads import Progress, ThreadPool
-from .._files.atomic import staged
+from .._staging import staged
 from .bilateral import PRINTED, bilateral
 from .curves import barron_curves, common_curves
 from .dirichlet import dirichlet

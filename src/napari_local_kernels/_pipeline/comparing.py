@@ -17,10 +17,10 @@ from .._api.plan import Plan
 from .._api.results import unconverged_message
 from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
-from .._files.atomic import staged
 from .._methods.bound import residual_squares
 from .._methods.extent import finite_ends
 from .._model.arrays import Array
+from .._staging import staged
 from .figures import Tally, figures_of
 from .jobs import OutputName
 from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out

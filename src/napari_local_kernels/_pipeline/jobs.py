@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from .._files import formats
-from .._files.atomic import check_replaceable, unfinished_in
 from .._files.image_file import Axis, ImageFile
 from .._files.reading import read_image
+from .._staging import check_replaceable, unfinished_in
 from .options import Options
 from .record import fingerprint, read_record
 from .reporting import Reporter
@@ -148,7 +148,11 @@ def _check_output(verb: Naming, options: Options) -> None:
         if output.is_file() or (output.suffix and not output.exists() and not needs_folder):
             raise ValueError(
                 f"{output} must be a folder"
-                + ("" if needs_folder else f", or end in one of {', '.join(formats.SUFFIXES)}")
+                + (
+                    ""
+                    if needs_folder
+                    else f", or end in one of {', '.join(formats.WRITABLE_SUFFIXES)}"
+                )
             )
     elif not verb.has_one_output or is_folder_run(options):
         raise ValueError(

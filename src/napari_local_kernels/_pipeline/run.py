@@ -7,7 +7,7 @@ and a whole cross-section of the volume stays in memory until they are all done.
 import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -154,4 +154,4 @@ class Run:
 
     def _described(self, role: str) -> ImageFile:
         """The source's contrast limits and colours would hide a difference."""
-        return replace(self.job.image, annotations={}) if role == "difference" else self.job.image
+        return self.job.image.without_display() if role == "difference" else self.job.image

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.plan import Plan
-from .._files.atomic import staged
+from .._staging import staged
 from .jobs import is_folder_run
 from .options import Options
 from .run import Run

@@ -9,7 +9,7 @@ import numpy as np
 from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
 from .._files.conversion import convert
-from .._files.target import Writer
+from .._files.interface import Writer
 from .._model.arrays import Array
 
 Found = TypeVar("Found")

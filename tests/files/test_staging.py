@@ -1,6 +1,6 @@
 import pytest
 
-from napari_local_kernels._files.atomic import staged
+from napari_local_kernels._staging import staged
 
 
 def put(path, kind, text):

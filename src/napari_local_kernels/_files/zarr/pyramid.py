@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._engine.tiles import Region, regions
-from .conversion import convert
-from .image_file import Axis
+from ..._engine.tiles import Region, regions
+from ..conversion import convert
+from ..image_file import Axis
 
 
 def shrink_factors(shapes: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
@@ -34,8 +34,8 @@ def placements(finest: Sequence[Axis], shrinks: list[tuple[int, ...]]) -> list[l
 def averaged(
     finer: Any, coarser: Any, shrink: tuple[int, ...]
 ) -> Iterator[tuple[Region, NDArray[Any]]]:
-    """Yield each chunk of the coarser level."""
-    for region in regions(coarser.shape, coarser.chunks):
+    """Yield each chunk, or shard, of the coarser level."""
+    for region in regions(coarser.shape, coarser.shards or coarser.chunks):
         starts = [
             np.minimum(np.arange(part.start, part.stop) * by, length - 1)
             for part, by, length in zip(region, shrink, finer.shape, strict=True)

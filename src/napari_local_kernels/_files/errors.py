@@ -1,0 +1,66 @@
+"""Turn what the readers' libraries raise, log and warn into one message that names the file."""
+
+import logging
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_LIBRARIES = ("tifffile", "czifile", "liffile", "nd2", "imagecodecs")
+_this_thread = threading.local()
+# The filters of warnings are the whole process's, so two threads must not swap them at once.
+_warning_filters = threading.RLock()
+
+
+class UnreadableError(ValueError):
+    """A file is missing, damaged or of another format."""
+
+
+class TruncatedError(ValueError):
+    def __init__(self, message: str = "some of its planes are missing") -> None:
+        super().__init__(f"it is truncated or damaged: {message}")
+
+
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """Decoders meet a damaged file with exceptions of every kind."""
+    try:
+        with logged_errors():
+            yield
+    except (UnreadableError, MemoryError):
+        raise
+    except Exception as error:
+        plain = isinstance(error, ValueError | OSError | NotImplementedError) and str(error)
+        cause = plain or f"it is truncated or damaged ({type(error).__name__}: {error})"
+        raise UnreadableError(f"cannot read {path.name}: {cause}") from error
+
+
+@contextmanager
+def logged_errors() -> Iterator[list[str]]:
+    """Keep the libraries' log lines from the user, and collect those that report errors."""
+    outer = getattr(_this_thread, "errors", None)
+    _this_thread.errors = []
+    try:
+        yield _this_thread.errors
+    finally:
+        _this_thread.errors = outer
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For libraries that warn about a file's quirks in their own terms."""
+    with _warning_filters, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _divert(entry: logging.LogRecord) -> bool:
+    errors = getattr(_this_thread, "errors", None)
+    if errors is not None and entry.levelno >= logging.ERROR:
+        errors.append(entry.getMessage())
+    return errors is None
+
+
+for _library in _LIBRARIES:
+    logging.getLogger(_library).addFilter(_divert)

@@ -1,0 +1,1 @@
+"""OME-XML, as OME-TIFF and converted OME-Zarr stores hold it."""

@@ -1,0 +1,1 @@
+"""TIFF, with the descriptions that ImageJ, OME and microscopes add to it."""
