@@ -22,7 +22,7 @@ def filtered(image, **options):
 
 def save(name="a.tif", shape=(24, 30), dtype=np.uint16, seed=0, **options):
     image = noisy(shape, dtype, seed)
-    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
     tifffile.imwrite(name, image, **options)
     return image
 

@@ -13,7 +13,7 @@ from napari_local_kernels import __version__
 from napari_local_kernels._cli import gui
 
 
-@pytest.mark.parametrize("name", ["", "denoise", "compare", "gui", "reproduce"])
+@pytest.mark.parametrize("name", ["", "denoise", "compare", "info", "gui", "reproduce"])
 def test_every_command_has_help(command, name):
     assert command(f"{name} --help").out.startswith(f"usage: local-kernels {name}")
 

@@ -1,5 +1,7 @@
 import pytest
 
+from cli.running import command  # noqa: F401
+
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):

@@ -98,7 +98,9 @@ def test_cancelling_keeps_what_is_finished_and_a_rerun_does_the_rest(kind):
 def test_a_folders_failures_are_raised_once_the_others_are_done():
     save("in/b.tif")
     Path("in/a.tif").write_text("damaged")
-    with pytest.raises(ValueError, match=r"1 of 2 files failed:\n  a\.tif: cannot read") as raised:
+    with pytest.raises(
+        ValueError, match=r"1 of 2 files failed:\n  in.a\.tif: cannot read"
+    ) as raised:
         lk.denoise_file("in", "out", SETTINGS)
     assert list(pickle.loads(pickle.dumps(raised.value)).failed) == [Path("in/a.tif")]
     assert names_in("out") == ["b.tif"]
@@ -122,7 +124,7 @@ def test_a_folders_failures_are_raised_once_the_others_are_done():
         ({"spacing": (1, 0)}, "spacing must be"),
         ({"dtype": complex}, "dtype must be one of"),
         ({"format": "gif"}, "format must be one of"),
-        ({"series": "first"}, "series, unless"),
+        ({"series": 0.5}, "series, unless"),
         ({"overwrite": "no"}, "overwrite must be"),
         ({"threads": 0}, "threads must be"),
         ({"block_size": 0}, "block_size must be"),

@@ -11,9 +11,10 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._api.presets import PRESETS
 from .._api.setting_fields import FIELDS, Field
+from .._files.formats import OUTPUT_FORMATS
 from .._pipeline.command_line import PROGRAM, flag
 from .._pipeline.names import as_typed, curve_names, curve_parameters, find_name
-from .._pipeline.options import DEFAULT_BLOCK_SIZE, DTYPES, FORMATS
+from .._pipeline.options import DEFAULT_BLOCK_SIZE, DTYPES, STACK_AXES
 
 DEFAULT_SAMPLE = "micrograph"
 _IN_LATIN_LETTERS = str.maketrans(
@@ -44,7 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     source: dict[str, Any] = {
-        "type": Path, "metavar": "IN", "help": "a TIFF, PNG or zarr image, or a folder of them",
+        "type": Path, "metavar": "IN", "help": "an image, or a folder of images",
     }  # fmt: skip
 
     denoise = commands.add_parser(
@@ -72,6 +73,10 @@ def build_parser() -> argparse.ArgumentParser:
         "--peak", type=_above_zero(float), help="of the PSNR (default: the image's range)"
     )
     _add_work_options(compare, "the folder for the images and the figures", with_method=False)
+
+    info = commands.add_parser("info", help="show a file's images, axes, voxel size and noise")
+    info.add_argument("file", type=Path, metavar="FILE", help="an image, or a folder with --stack")
+    _add_reading(info)
 
     gui = commands.add_parser("gui", help="open napari with the widget")
     gui.add_argument("file", nargs="?", type=Path, metavar="FILE", help="an image to open")
@@ -149,23 +154,45 @@ def _add_axes(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--spacing", type=_steps, metavar="STEP,STEP...", help="along each filtered axis")
     add("--rgba", action=argparse.BooleanOptionalAction, help="the last channel is opacity")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("reading").add_argument
     add(
         "--input-axes", type=str.upper, metavar="LETTERS",
         help="name all of the file's axes, with T, C, Z, Y, X, S (colour) and Q (other)",
     )  # fmt: skip
+    add(
+        "--series", type=_series, metavar="N|NAME|all",
+        help="of a file with several images: its number from 0, its name, or all",
+    )  # fmt: skip
+    add(
+        "--stack", nargs="?", const="Z", type=str.upper, choices=STACK_AXES,
+        help="a folder's files are the planes of one image, along this axis (default: Z)",
+    )  # fmt: skip
+    return add
 
 
 def _add_files(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("files").add_argument
-    add("--series", type=_series, metavar="N|all", help="for files with several images, from 0")
-    add("--format", choices=FORMATS, help="of results in a folder (default: the input's)")
+    _add_reading(parser)("--subfolders", action="store_true", help="search them, and mirror them")
+    add = parser.add_argument_group("writing").add_argument
+    add(
+        "--format", choices=OUTPUT_FORMATS, metavar="ENDING",
+        help=f"of results in a folder: {', '.join(OUTPUT_FORMATS)} (default: the input's, or "
+        "ome.tif for a microscope's own format)",
+    )  # fmt: skip
+    add("--compress", action="store_true", help="compress a TIFF, without loss")
     add(
         "--dtype", choices=DTYPES, metavar="TYPE",
         help=f"{', '.join(DTYPES)}; integers are rounded and clipped (default: floats)",
     )  # fmt: skip
     add("--save-settings", type=Path, metavar="FILE", help="write the settings used, as JSON")
     add("--overwrite", action="store_true", help="replace outputs that exist")
-    add("--skip-finished", action="store_true", help="keep results made with the same options")
+    add(
+        "--skip-finished",
+        action="store_true",
+        help="keep results made from the same source and options",
+    )
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
@@ -246,6 +273,5 @@ def _channel_axis(text: str) -> int | str:
     return text.upper() if len(text) == 1 and text.isalpha() else int(text)
 
 
-@_expecting("a number or all")
 def _series(text: str) -> int | str:
-    return text if text == "all" else int(text)
+    return int(text) if re.fullmatch(r"-?[0-9]+", text) else text

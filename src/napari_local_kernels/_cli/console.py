@@ -1,16 +1,18 @@
 """What the command prints: reports on standard output, and the rest on standard error."""
 
 import io
+import logging
+import os
 import re
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 from .._pipeline.command_line import PROGRAM, flag
-from .._pipeline.reporting import Position, Reporter
+from .._pipeline.reporting import Position, Reporter, SkippedError
 
 _BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
@@ -22,6 +24,7 @@ class Console(Reporter):
         self._quiet = quiet
         self._restoring = ExitStack()
         self._bar: Any = None
+        self._folder = Path()
 
     def __enter__(self) -> Self:
         for stream in (sys.stdout, sys.stderr):
@@ -30,7 +33,18 @@ class Console(Reporter):
                 stream.reconfigure(errors="backslashreplace")
         self._restoring.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: self.warn(str(message))
+        self._hide_logs()
         return self
+
+    def _hide_logs(self) -> None:
+        """Libraries log in their own terms. What matters of that comes as an error too."""
+        silent, root = logging.NullHandler(), logging.getLogger()
+        root.addHandler(silent)
+        self._restoring.callback(root.removeHandler, silent)
+        # This one prints by a handler of its own.
+        client, reject = logging.getLogger("distributed.client"), lambda _: False
+        client.addFilter(reject)
+        self._restoring.callback(client.removeFilter, reject)
 
     def __exit__(self, *_: object) -> None:
         self._close_bar()
@@ -49,8 +63,18 @@ class Console(Reporter):
             text = f"{subject}: {text}"
         self._print(f"{PROGRAM}: error: {text}", sys.stderr)
 
+    def found(self, sources: Sequence[Path]) -> None:
+        self._folder = Path(os.path.commonpath([os.path.abspath(s.parent) for s in sources]))
+
+    def name_of(self, source: Path) -> str:
+        """With as many of its folders as tell it from the other sources."""
+        return Path(os.path.relpath(source, self._folder)).as_posix()
+
     def fail(self, source: Path, error: Exception) -> None:
-        self.error(error, source.name)
+        if isinstance(error, SkippedError):
+            self.warn(str(error))
+        else:
+            self.error(error, self.name_of(source))
 
     def progress(self, position: Position) -> None:
         self.show_bar(position.stage, position.of_stage)

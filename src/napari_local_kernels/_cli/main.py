@@ -41,6 +41,10 @@ def _run(arguments: Namespace, console: Console) -> int:
         table = reproduce(arguments.output, progress=progress, **size)
         console.say(f"{table}\nwrote the figures and the table to {arguments.output}")
         return 0
+    if arguments.command == "info":
+        from .info import print_info
+
+        return print_info(arguments, console)
     from .verbs import run_verb
 
     return run_verb(arguments, console)

@@ -32,7 +32,7 @@ def run_verb(arguments: Namespace, console: Console) -> int:
     options = Options(sample or arguments.input, arguments.output, sample=bool(sample), **given)
     summary = run_batch(_VERBS[arguments.command](arguments), options, console)
     if summary.failed and summary.source_count > 1:
-        names = ", ".join(source.name for source in summary.failed)
+        names = ", ".join(map(console.name_of, summary.failed))
         console.error(f"{len(summary.failed)} of {summary.source_count} files failed: {names}")
     return 1 if summary.failed else 0
 

@@ -1,21 +1,29 @@
 """Run a verb on each image, and go on when one of them fails."""
 
+import traceback
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from . import jobs
+from .._files.writing import writing_plate
+from .._staging import unfinished_in
+from .finding import Source, find_sources
+from .fingerprint import Fingerprints
+from .guard import Guard
+from .jobs import Job, Jobs
+from .naming import Naming, check_distinct, check_target, output_folder
 from .options import Options
-from .record import as_stored
+from .paths import identity
+from .record import as_stored, is_same_request, read_record
 from .reporting import EXPECTED_ERRORS, Reporter, Tracker
 from .run import Run
 from .sources import check_image
 from .workers import Cluster, ClusterLostError, ThisMachine, Workers
 
 
-class Verb(jobs.Naming, Protocol):
+class Verb(Naming, Protocol):
     """What is done with each image."""
 
     def check(self, options: Options) -> None:
@@ -39,47 +47,129 @@ class Summary:
 def run_batch(verb: Verb, options: Options, reporter: Reporter) -> Summary:
     """Raise what no source can get past, and report the failure of a single one."""
     verb.check(options)
-    sources = jobs.find_sources(verb, options, reporter)
+    sources = find_sources(options, reporter)
+    check_target(verb, options)
+    check_distinct(sources, verb, options)
+    for subfolder in dict.fromkeys(source.subfolder for source in sources):
+        for left in unfinished_in(output_folder(options) / subfolder):
+            reporter.say(f"{left} is unfinished; unless another run is writing there, delete it")
+    reporter.found([source.path for source in sources])
     summary, tracker = Summary(source_count=len(sources)), Tracker(reporter, len(sources))
-    reporter.found(sources)
-    here = nullcontext(ThisMachine(options.threads))
+    guard, here = Guard(sources, options), nullcontext(ThisMachine(options.threads))
     with Cluster(options.scheduler, reporter) if options.scheduler else here as workers:
         for source in sources:
-            tracker.next_source(source)
+            tracker.next_source(source.path)
+            fingerprints = Fingerprints(tracker.stage("checking the source", 0))
+            work = _SourceRun(verb, options, workers, tracker, guard, summary, fingerprints)
             written_before = len(summary.written)
             try:
-                for job in jobs.jobs_of(source, verb, options):
-                    with tracker.part(*job.position):
-                        _run_job(job, verb, options, workers, tracker, summary)
+                work.run(source)
             except EXPECTED_ERRORS as error:
-                # Without the cluster, every other file would fail alike.
-                if tracker.cancelled or isinstance(error, ClusterLostError):
+                if _ends_the_run(error, tracker):
                     raise
-                summary.failed[source] = error
-                reporter.fail(source, error)
+                _release_pixels(error)
+                summary.failed[source.path] = error
+                reporter.fail(source.path, error)
             else:
-                reporter.done(source, skipped=len(summary.written) == written_before)
+                reporter.done(source.path, skipped=len(summary.written) == written_before)
             tracker.stage("", 1)(1)
     return summary
 
 
-def _run_job(
-    job: jobs.Job,
-    verb: Verb,
-    options: Options,
-    workers: Workers,
-    tracker: Tracker,
-    summary: Summary,
-) -> None:
-    image = job.image
-    asked = {"command": verb.name, "source": job.label, **verb.request(), **options.request()}
-    request = as_stored(asked)
-    if options.skip_finished and jobs.is_finished(job, request):
-        tracker.say(f"{job.label}: finished before, skipped")
-        summary.finished_before += job.outputs.values()
-        return
-    jobs.check_free(job, options)
-    tracker.say(f"{job.label}: {image.axes} {' x '.join(map(str, image.shape))}, {image.dtype}")
-    check_image(image)
-    verb.run(Run(job, request, options, workers, tracker))
-    summary.written += job.outputs.values()
+def _ends_the_run(error: Exception, tracker: Tracker) -> bool:
+    """Without the cluster, every other file would fail alike."""
+    return tracker.cancelled or isinstance(error, ClusterLostError)
+
+
+def _release_pixels(error: BaseException | None) -> None:
+    """The variables in its traceback would keep every failed file in memory."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__cause__ or error.__context__
+
+
+@dataclass(frozen=True)
+class _SourceRun:
+    verb: Verb
+    options: Options
+    workers: Workers
+    tracker: Tracker
+    guard: Guard
+    summary: Summary
+    fingerprints: Fingerprints
+
+    def run(self, source: Source) -> None:
+        jobs = Jobs(source, self.verb, self.options)
+        if jobs.plate:
+            self._run_plate(source, jobs, jobs.plate)
+            return
+        failures = []
+        for index, series in enumerate(jobs.series):
+            try:
+                with self.tracker.part(index, len(jobs.series)):
+                    self._run_alone(jobs.of(series))
+            except EXPECTED_ERRORS as error:
+                if len(jobs.series) == 1 or _ends_the_run(error, self.tracker):
+                    raise
+                failures.append(f"series {series}: {error}")
+        if failures:
+            count = f"{len(failures)} of its {len(jobs.series)} images failed"
+            raise ValueError(f"{source.label}: {count}: {'; '.join(failures)}")
+
+    def _run_alone(self, job: Job) -> None:
+        if self._is_finished(job):
+            self._skip(job.label, list(job.outputs.values()))
+            return
+        self.guard.check_job(job)
+        self._run(job)
+        self.summary.written += job.outputs.values()
+
+    def _run_plate(self, source: Source, jobs: Jobs, plate: Path) -> None:
+        if all(self._is_finished(jobs.of(series)) for series in jobs.series):
+            self._skip(source.label, [plate])
+            return
+        self.guard.check_path(plate, jobs.of(0))
+        with writing_plate(source.path, plate) as places:
+            for series, place in zip(jobs.series, places, strict=True):
+                job = jobs.of(series)
+                with self.tracker.part(series, len(places)):
+                    self._run(replace(job, places=dict.fromkeys(job.outputs, place)))
+        self.summary.written.append(plate)
+
+    def _run(self, job: Job) -> None:
+        image = job.image
+        named = f" {image.name!r}" if image.name and job.part and not job.places else ""
+        size = " x ".join(map(str, image.shape))
+        self.tracker.say(f"{job.label}{named}: {image.axes} {size}, {image.dtype}")
+        try:
+            check_image(image)
+            mark = self.fingerprints.of(image)
+            self.verb.run(
+                Run(job, self._request(job), mark, self.options, self.workers, self.tracker)
+            )
+        finally:
+            image.close()
+
+    def _skip(self, label: str, outputs: list[Path]) -> None:
+        self.tracker.say(f"{label}: finished before, skipped")
+        self.summary.finished_before += outputs
+
+    def _request(self, job: Job) -> Any:
+        asked = {"command": self.verb.name, "source": job.source.name + job.part}
+        return as_stored({**asked, **self.verb.request(), **self.options.request()})
+
+    def _is_finished(self, job: Job) -> bool:
+        if not self.options.skip_finished or not all(map(Path.exists, job.outputs.values())):
+            return False
+        outputs = list(job.outputs.values())
+        first, last = outputs[0], outputs[-1]
+        try:
+            record = read_record(last) or {}
+        except (ValueError, OSError):
+            return False
+        if not is_same_request(record.get("request"), self._request(job)):
+            return False
+        has_replaced_source = identity(last) == identity(job.source.path / job.image.plate_path)
+        return has_replaced_source or self.fingerprints.matches(
+            record.get("fingerprint"), job.image, first
+        )

@@ -22,7 +22,7 @@ from .._methods.extent import finite_ends
 from .._model.arrays import Array
 from .._staging import staged
 from .figures import Tally, figures_of
-from .jobs import OutputName
+from .naming import OutputName
 from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out
 from .previews import COMPARED, PREVIEWED, write_previews
 from .record import as_stored
@@ -73,7 +73,7 @@ class Compare(SettingsVerb):
             unfinished.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
         run.tracker.say(_in_words(figures))
         run.tracker.say(
-            f"  wrote to {run.options.target}: {', '.join(p.name for p in outputs.values())}"
+            f"  wrote to {outputs['report'].parent}: {', '.join(p.name for p in outputs.values())}"
         )
         if not figures["converged"]:
             run.tracker.warn(f"{run.job.label}: {unconverged_message(solver.settings)}")

@@ -14,7 +14,7 @@ from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
 from .._methods.outcome import Outcome
 from .._model.arrays import Array
-from .jobs import OutputName
+from .naming import OutputName
 from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out
 from .run import Run
 from .settings_verb import SettingsVerb

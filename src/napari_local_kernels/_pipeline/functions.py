@@ -30,8 +30,11 @@ def denoise_file(
     loss: str | None = None,
     input_axes: str | None = None,
     series: int | str | None = None,
+    stack: str | None = None,
+    subfolders: bool = False,
     format: str | None = None,
     dtype: DTypeLike | None = None,
+    compress: bool = False,
     save_settings: PathLike | None = None,
     overwrite: bool = False,
     skip_finished: bool = False,
@@ -87,8 +90,9 @@ def denoise_file(
     running.check_progress(progress)
     given: dict[str, Any] = {"source": source, "target": target, "dtype": dtype}
     options = Options(
-        **given, input_axes=input_axes, series=series, format=format, overwrite=overwrite,
-        skip_finished=skip_finished, threads=threads, scheduler=scheduler, block_size=block_size,
+        **given, input_axes=input_axes, series=series, stack=stack, subfolders=subfolders,
+        format=format, compress=compress, overwrite=overwrite, skip_finished=skip_finished,
+        threads=threads, scheduler=scheduler, block_size=block_size,
     )  # fmt: skip
     choice = SettingsChoice.of(settings, preset=preset, kernel=kernel, loss=loss, **changes)
     saving = None if save_settings is None else as_path("save_settings", save_settings)
@@ -107,7 +111,7 @@ def results_of(summary: Summary) -> list[Path]:
     if summary.failed and summary.source_count == 1:
         raise next(iter(summary.failed.values()))
     if summary.failed:
-        causes = "".join(f"\n  {path.name}: {error}" for path, error in summary.failed.items())
+        causes = "".join(f"\n  {path}: {error}" for path, error in summary.failed.items())
         raise FailedFilesError(
             f"{len(summary.failed)} of {summary.source_count} files failed:{causes}", summary.failed
         )

@@ -1,187 +1,127 @@
-"""Find the images to work on, name their outputs, and protect what exists."""
+"""The images of one source that are asked for, each with its outputs."""
 
-import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
+import numpy as np
+
+from .._api.images import result_dtype
 from .._files import formats
 from .._files.image_file import Axis, ImageFile
-from .._files.reading import read_image
-from .._staging import check_replaceable, unfinished_in
+from .._files.plane_folder import read_plane_folder
+from .._files.reading import read_image, series_names
+from .finding import Source, is_folder_run
+from .naming import Naming, names_one_file, output_name
 from .options import Options
-from .record import fingerprint, read_record
-from .reporting import Reporter
+from .reporting import SkippedError
 
-
-class OutputName(NamedTuple):
-    """What the names of one image's outputs are made of."""
-
-    folder: Path
-    stem: str
-    ending: str
-    ending_was_asked_for: bool
-
-    def path(self, addition: str = "", ending: str | None = None) -> Path:
-        return self.folder / f"{self.stem}{addition}{ending or self.ending}"
-
-
-class Naming(Protocol):
-    """A verb, as far as its outputs go."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def has_one_output(self) -> bool:
-        """For each image. Otherwise the target is always a folder."""
-
-    def outputs(self, name: OutputName) -> dict[str, Path]:
-        """By role. The last is written last, so that it stands for all of them."""
+_NAMED_AT_MOST = 8
 
 
 @dataclass(frozen=True)
 class Job:
-    source: Path
-    label: str
+    source: Source
+    part: str  #: which of the source's images it is, in words; empty if it is the only one
     image: ImageFile
-    outputs: dict[str, Path]
-    position: tuple[int, int]  #: which of how many images of the source
+    outputs: dict[str, Path]  #: by role
+    #: Where an output is written for now, if it is part of a plate that is not yet complete.
+    places: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return f"{self.source.label}{self.part}"
+
+    def place_of(self, role: str) -> Path:
+        return self.places.get(role, self.outputs[role])
+
+    def dtype_of(self, role: str, asked: str | None) -> np.dtype[Any]:
+        source = self.image.dtype
+        if role == "difference":
+            return result_dtype(source)
+        if asked == "same" or (not asked and formats.suffix_of(self.outputs[role]) == ".png"):
+            return np.dtype(np.uint8) if source.kind == "b" else source.newbyteorder("=")
+        return np.dtype(asked or result_dtype(source))
 
 
-def find_sources(verb: Naming, options: Options, reporter: Reporter) -> list[Path]:
-    source = options.source
-    if not options.sample and not source.exists():
-        raise FileNotFoundError(f"there is no file or folder {source}")
-    _check_output(verb, options)
-    for left in unfinished_in(_output_folder(options)):
-        reporter.say(f"{left} is unfinished; unless another run is writing there, delete it")
-    if not is_folder_run(options):
-        return [source]
-    entries = sorted(entry for entry in source.iterdir() if not entry.name.startswith("."))
-    sources = list(filter(formats.is_image, entries))
-    if not sources:
-        raise ValueError(f"{source} holds no TIFF, PNG or zarr image; subfolders are not searched")
-    if others := [entry.name for entry in entries if not formats.is_image(entry)]:
-        more = f" and {len(others) - 5} more" if len(others) > 5 else ""
-        reporter.say(f"not images, so left out: {', '.join(others[:5])}{more}")
-    _check_distinct(sources, verb, options)
-    return sources
+class Contents:
+    """A source's images. Each is opened when it is asked for, so a damaged one spoils no other."""
 
+    def __init__(self, source: Source, options: Options) -> None:
+        self.source, self._options = source, options
+        if (
+            is_folder_run(options)
+            and not source.path.is_dir()
+            and not formats.is_image(source.path)
+        ):
+            raise SkippedError(f"skipped {source.label}: its format is not supported")
+        self.names = [""] if options.sample or options.stack else series_names(source.path)
 
-def is_folder_run(options: Options) -> bool:
-    return not options.sample and options.source.is_dir() and not formats.is_image(options.source)
+    @cached_property
+    def is_plate(self) -> bool:
+        return formats.is_zarr(self.source.path) and bool(self.read(0).plate_path)
 
-
-def jobs_of(source: Path, verb: Naming, options: Options) -> Iterator[Job]:
-    """One for each series that is asked for."""
-    if options.sample:
-        first = _sample(str(source))
-    else:
-        first = read_image(source, options.series if isinstance(options.series, int) else 0)
-    if first.series_count > 1 and options.series is None:
-        raise ValueError(
-            f"it holds {first.series_count} images; choose one with `series`, from 0 to "
-            f"{first.series_count - 1}, or take `series` all"
-        )
-    numbered = options.series == "all" and first.series_count > 1
-    count = first.series_count if numbered else 1
-    for series in range(count):
-        image = read_image(source, series) if series else first
-        yield Job(
-            source,
-            f"{source.name}, series {series}" if numbered else source.name,
-            image.with_axes(options.input_axes) if options.input_axes else image,
-            verb.outputs(_output_name(source, f"_series{series}" if numbered else "", options)),
-            (series, count),
-        )
-
-
-def is_finished(job: Job, request: Mapping[str, Any]) -> bool:
-    *_, last = job.outputs.values()
-    try:
-        record = read_record(last) if all(map(Path.exists, job.outputs.values())) else None
-    except (ValueError, OSError):
-        return False
-    if record is None or record.get("request") != request:
-        return False
-    has_replaced_source = job.source.exists() and last.samefile(job.source)
-    return has_replaced_source or record.get("fingerprint") == fingerprint(job.image)
-
-
-def check_free(job: Job, options: Options) -> None:
-    source = job.source.resolve()
-    for path in job.outputs.values():
-        check_replaceable(path)
-        if not options.sample and source != path.resolve() and _nested(source, path.resolve()):
-            raise ValueError(f"the output {path} and the input must not lie inside each other")
-        if not os.path.lexists(path):
-            continue
-        is_input = not options.sample and path.exists() and path.samefile(source)
-        if not options.overwrite:
-            state = "is the input" if is_input else "exists"
-            state += ", and came from other options or pixels" if options.skip_finished else ""
-            raise FileExistsError(f"the output {path} {state}; `overwrite` replaces it")
-        lost = [*job.image.unread, *["its other series"] * (job.image.series_count > 1)]
-        if is_input and lost:
-            raise ValueError(f"replacing {path} would lose {', '.join(lost)}; write elsewhere")
-
-
-def _nested(first: Path, second: Path) -> bool:
-    return first.is_relative_to(second) or second.is_relative_to(first)
-
-
-def _names_one_file(options: Options) -> bool:
-    return bool(formats.suffix_of(options.target))
-
-
-def _output_folder(options: Options) -> Path:
-    output = options.target
-    return output.parent if _names_one_file(options) else output
-
-
-def _check_output(verb: Naming, options: Options) -> None:
-    output = options.target
-    if not _names_one_file(options):
-        needs_folder = not verb.has_one_output or is_folder_run(options)
-        if output.is_file() or (output.suffix and not output.exists() and not needs_folder):
+    def chosen(self, *, all_by_default: bool) -> list[int]:
+        """The numbers of the images that are asked for."""
+        asked, names = self._options.series, self.names
+        if asked == "all" or (asked is None and (all_by_default or len(names) == 1)):
+            return list(range(len(names)))
+        if isinstance(asked, int) and 0 <= asked < len(names):
+            return [asked]
+        if isinstance(asked, str) and names.count(asked) == 1:
+            return [names.index(asked)]
+        named = [f"{number} {name!r}" for number, name in enumerate(names) if name]
+        listed = ", ".join(named[:_NAMED_AT_MOST] + ["..."] * (len(named) > _NAMED_AT_MOST))
+        choices = f"from 0 to {len(names) - 1}" + f" or by name ({listed})" * bool(named)
+        if asked is None:
             raise ValueError(
-                f"{output} must be a folder"
-                + (
-                    ""
-                    if needs_folder
-                    else f", or end in one of {', '.join(formats.WRITABLE_SUFFIXES)}"
-                )
+                f"it holds {len(names)} images; choose one with `series`, {choices}, or take "
+                "`series` all"
             )
-    elif not verb.has_one_output or is_folder_run(options):
-        raise ValueError(
-            f"this run writes several files, so the output must be a folder, got {output}; "
-            "`format` chooses their format"
-        )
-    elif options.format and formats.suffix_of(output) != f".{options.format}":
-        raise ValueError(f"`format` {options.format} disagrees with the name {output.name}")
+        raise ValueError(f"`series` must be {choices}, got {asked!r}")
+
+    def read(self, series: int) -> ImageFile:
+        path, options = self.source.path, self._options
+        if options.sample:
+            image = _sample(str(path))
+        elif options.stack:
+            image = read_plane_folder(path, options.stack)
+        else:
+            image = read_image(path, series)
+        return image.with_axes(options.input_axes) if options.input_axes else image
 
 
-def _check_distinct(sources: list[Path], verb: Naming, options: Options) -> None:
-    taken: dict[str, Path] = {}
-    for source in sources:
-        for path in verb.outputs(_output_name(source, "", options)).values():
-            # Many file systems ignore case.
-            if (other := taken.setdefault(path.name.casefold(), source)) != source:
-                raise ValueError(
-                    f"{other.name} and {source.name} would both be written to {path}; rename one"
-                )
+class Jobs:
+    """What a verb is to do for one source."""
 
+    def __init__(self, source: Source, verb: Naming, options: Options) -> None:
+        self._contents, self._verb, self._options = Contents(source, options), verb, options
+        self._by_well = options.series is None and self._contents.is_plate
+        self._outputs = verb.outputs(output_name(source, options))
+        first, *others = self._outputs.values()
+        stays_plate = not others and formats.suffix_of(first) in formats.ZARR_SUFFIXES
+        #: The one output of a plate that stays a plate.
+        self.plate = first if self._by_well and stays_plate else None
+        takes_all = self._by_well and (stays_plate or not names_one_file(options))
+        self.series = self._contents.chosen(all_by_default=takes_all or is_folder_run(options))
 
-def _output_name(source: Path, numbering: str, options: Options) -> OutputName:
-    folder = _output_folder(options)
-    named = options.target if _names_one_file(options) else source
-    stem = formats.stem_of(named if named.name else named.resolve())
-    ending = named.name[len(stem) :] or (".tif" if options.sample else ".zarr")
-    if options.format and not _names_one_file(options):
-        ending = f".{options.format}"
-    return OutputName(folder, stem + numbering, ending, bool(options.format))
+    def of(self, series: int) -> Job:
+        source, image = self._contents.source, self._contents.read(series)
+        if self.plate:
+            outputs = dict.fromkeys(self._outputs, self.plate / image.plate_path)
+            return Job(source, f", {image.plate_path}", image, outputs)
+        if len(self.series) == 1:
+            return Job(source, "", image, self._outputs)
+        name = output_name(source, self._options, self._addition(series))
+        return Job(source, f", series {series}", image, self._verb.outputs(name))
+
+    def _addition(self, series: int) -> str:
+        """Scripts find the series of a TIFF or a zarr by their numbers alone."""
+        known = formats.format_of(self._contents.source.path)
+        with_name = self._by_well or (known and known.vendor)
+        name = formats.safe_name(self._contents.names[series]) if with_name else ""
+        return f"_series{series}" + f"_{name}" * bool(name)
 
 
 def _sample(name: str) -> ImageFile:

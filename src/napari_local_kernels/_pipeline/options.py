@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._files.formats import OUTPUT_FORMATS
 from .._model import checks
 
-FORMATS = ("tif", "ome.tif", "png", "zarr", "ome.zarr")
+STACK_AXES = ("Z", "T", "C", "Q")
 DTYPES = ("same", "uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 DEFAULT_BLOCK_SIZE = 32.0
 
@@ -24,8 +25,11 @@ class Options:
     sample: bool = False  #: the source names a bundled image
     input_axes: str | None = None
     series: int | str | None = None
+    stack: str | None = None  #: the letter of the axis along which a folder's files are one image
+    subfolders: bool = False
     format: str | None = None
     dtype: str | None = None
+    compress: bool = False
     overwrite: bool = False
     skip_finished: bool = False
     threads: int | None = None
@@ -38,14 +42,17 @@ class Options:
             "target": as_path("target", self.target),
             "block_size": checks.positive("block_size", self.block_size),
         }
-        for name in ("overwrite", "skip_finished"):
+        for name in ("subfolders", "compress", "overwrite", "skip_finished"):
             checked[name] = checks.one_of(name, getattr(self, name), (False, True))
         if self.input_axes is not None:
             checked["input_axes"] = _text("input_axes", self.input_axes, "'TYX'").upper()
-        if self.series not in (None, "all"):
-            checked["series"] = checks.integer("series, unless it is 'all',", self.series)
+        if not isinstance(self.series, str | None):
+            checked["series"] = checks.integer("series, unless it is a name or 'all',", self.series)
+        if self.stack is not None:
+            letter = _text("stack", self.stack, "'Z' or 'T'").upper()
+            checked["stack"] = checks.one_of("stack", letter, STACK_AXES)
         if self.format is not None:
-            checks.one_of("format", self.format, FORMATS)
+            checks.one_of("format", self.format, OUTPUT_FORMATS)
         if self.dtype is not None:
             checked["dtype"] = checks.one_of("dtype", _dtype_name(self.dtype), DTYPES)
         if self.threads is not None:
@@ -57,7 +64,8 @@ class Options:
 
     def request(self) -> dict[str, Any]:
         """Those that were given and change the result."""
-        given = {name: getattr(self, name) for name in ("dtype", "input_axes", "series")}
+        names = ("dtype", "input_axes", "series", "stack")
+        given = {name: getattr(self, name) for name in names} | {"compress": self.compress or None}
         return {name: value for name, value in given.items() if value is not None}
 
 

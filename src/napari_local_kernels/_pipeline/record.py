@@ -1,7 +1,7 @@
 """What a result says about the run that made it, and settings that are read back from that."""
 
 import json
-import zlib
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,34 +15,49 @@ from .._files import formats
 from .._files.image_file import ImageFile
 from .._files.reading import read_image
 
-_SAMPLED_SIDE = 1024
-
 
 class Saved(NamedTuple):
     settings: Settings
     image_axes: str | None  #: of the image that they were made for, where that is known
 
 
-def fingerprint(image: ImageFile) -> str:
-    """Tells a source from another of its name. A date would not survive copying.
-
-    Of a large image only the middle counts, because reading all of it could take hours.
-    """
-    middle = image.middle([_SAMPLED_SIDE if letter in "YXS" else 1 for letter in image.axes])
-    pixels = image.pixels[middle] if image.is_large else image.data
-    values = np.ascontiguousarray(pixels, image.dtype.newbyteorder("<"))
-    return f"{'x'.join(map(str, image.shape))}-{zlib.crc32(values.data):08x}"
-
-
-def record_of(image: ImageFile, request: Mapping[str, Any], **made_with: Any) -> dict[str, Any]:
+def record_of(
+    image: ImageFile, fingerprint: str, request: Mapping[str, Any], **made_with: Any
+) -> dict[str, Any]:
     """``request`` holds the source's name and the options, by which a rerun knows its own work."""
     return {
         "version": __version__,
         **made_with,
         "image_axes": image.axes,
-        "fingerprint": fingerprint(image),
+        "fingerprint": fingerprint,
         "request": request,
     }
+
+
+def is_same_request(stored: Any, request: Mapping[str, Any]) -> bool:
+    """Whichever release has stored it."""
+    try:
+        return isinstance(stored, Mapping) and _comparable(stored) == _comparable(request)
+    except (TypeError, ValueError):  # settings from a later release
+        return False
+
+
+def _comparable(request: Mapping[str, Any]) -> dict[str, Any]:
+    # The source's name says which of all its series this is.
+    values = {key: value for key, value in request.items() if (key, value) != ("series", "all")}
+    if "settings" in values:
+        values["settings"] = Settings.from_dict(values["settings"])
+    return values
+
+
+def source_of(path: Path) -> str | None:
+    """The name of the file that this is a result of."""
+    try:
+        request = (read_record(path) or {}).get("request")
+    except (ValueError, OSError):
+        return None
+    name = request.get("source") if isinstance(request, Mapping) else None
+    return re.sub(r", series \d+$", "", name) if isinstance(name, str) else None
 
 
 def as_stored(values: Mapping[str, Any]) -> Any:

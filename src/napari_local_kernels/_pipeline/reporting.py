@@ -11,6 +11,10 @@ from .._engine.threads import Progress
 EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError)
 
 
+class SkippedError(ValueError):
+    """A folder holds an image in a format that cannot be read."""
+
+
 class Position(NamedTuple):
     """How far a run has come. The shares go from 0 to 1."""
 

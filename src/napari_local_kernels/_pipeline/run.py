@@ -12,10 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._api.images import result_dtype
 from .._engine.chunks import Chunk, ChunkGrid, Shape
 from .._engine.memory import TooLargeError
-from .._files import formats
 from .._files.image_file import ImageFile
 from .._files.writing import writing_image
 from .jobs import Job
@@ -31,13 +29,14 @@ from .workers import Workers
 class Run:
     job: Job
     request: Mapping[str, Any]
+    fingerprint: str  #: of the source
     options: Options
     workers: Workers
     tracker: Tracker
 
     def record(self, **made_with: Any) -> dict[str, Any]:
         """What the results hold of their making."""
-        return record_of(self.job.image, self.request, **made_with)
+        return record_of(self.job.image, self.fingerprint, self.request, **made_with)
 
     def cut(
         self,
@@ -84,12 +83,7 @@ class Run:
         )  # fmt: skip
 
     def dtype_of(self, role: str) -> np.dtype[Any]:
-        source, asked = self.job.image.dtype, self.options.dtype
-        if role == "difference":
-            return result_dtype(source)
-        if asked == "same" or (not asked and formats.suffix_of(self.job.outputs[role]) == ".png"):
-            return np.dtype(np.uint8) if source.kind == "b" else source.newbyteorder("=")
-        return np.dtype(asked or result_dtype(source))
+        return self.job.dtype_of(role, self.options.dtype)
 
     def scan(
         self,
@@ -116,8 +110,8 @@ class Run:
             writers = [
                 unfinished.enter_context(
                     writing_image(
-                        self.job.outputs[role], self._described(role), self.dtype_of(role),
-                        record, grid.largest,
+                        self.job.place_of(role), self._described(role), self.dtype_of(role),
+                        record, grid.largest, compress=self.options.compress,
                     )
                 )
                 for role, record in records.items()

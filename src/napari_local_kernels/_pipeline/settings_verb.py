@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from .._api.plan import Plan
-from .._staging import staged
-from .jobs import is_folder_run
+from .finding import is_folder_run
 from .options import Options
 from .run import Run
 from .settings_choice import SettingsChoice
+
+_ONE_IMAGE_ONLY = (
+    "`save_settings` needs a single image; each result holds its own settings, which `settings` "
+    "can read"
+)
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,15 @@ class SettingsVerb:
         if self.save_settings is None:
             return
         if is_folder_run(options) or options.series == "all":
-            raise ValueError(
-                "`save_settings` needs a single image; each result holds its own settings, which "
-                "`settings` can read"
-            )
+            raise ValueError(_ONE_IMAGE_ONLY)
         if self.save_settings.suffix.lower() != ".json":
             raise ValueError(f"`save_settings` must end in .json, got {self.save_settings}")
 
     @contextmanager
     def planned(self, run: Run) -> Iterator[tuple[Plan, dict[str, Any]]]:
         """Yield the image's plan and its results' record. Save the settings once those exist."""
+        if self.save_settings and run.job.part:
+            raise ValueError(_ONE_IMAGE_ONLY)
         if self.save_settings and self.save_settings.exists() and not run.options.overwrite:
             raise FileExistsError(f"{self.save_settings} exists; `overwrite` replaces it")
         settings = self.choice.settings_for(run.job.image, run.options.threads, run.tracker)
@@ -41,8 +44,8 @@ class SettingsVerb:
         _announce(plan, run)
         yield plan, run.record(settings=settings.to_dict())
         if self.save_settings:
-            with staged(self.save_settings) as unfinished:
-                settings.save(unfinished)
+            self.save_settings.parent.mkdir(parents=True, exist_ok=True)
+            settings.save(self.save_settings)
 
 
 def _announce(plan: Plan, run: Run) -> None:
