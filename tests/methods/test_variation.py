@@ -75,6 +75,16 @@ def test_where_it_falls_short_it_says_so_and_its_residual_still_holds(offset, ga
     assert distance(found.image, exact) / distance(found.image, signal) <= found.residual * 1.0001
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_residual_holds_however_early_it_stops(seed):
+    rng = np.random.default_rng(seed)
+    signal, gamma = noisy((400,), seed=seed), 10 ** rng.uniform(1, 3.5)
+    options = {"tol": 10 ** rng.uniform(-3, -0.5), "max_iterations": int(rng.integers(1, 4))}
+    found = lk.map_denoise(signal, losses.TotalVariation(gamma), window=3, **options)
+    exact = oracle.variation_in_1d(signal.astype(float), gamma / 2)
+    assert distance(found.image, exact) <= found.residual * distance(found.image, signal) * 1.001
+
+
 @pytest.mark.parametrize(
     ("shape", "channel_axis", "window"),
     [((300, 300), None, 3), ((150, 150), None, 7), ((3, 150, 150), 0, 3)],

@@ -21,26 +21,34 @@ def compiled(
     build: Callable[..., Callable[..., Any]],
     variant: tuple[Hashable, ...],
     arguments: tuple[Any, ...],
+    *,
+    allocates: bool = True,
 ) -> Any:
     """Return ``build(*variant)`` compiled for arguments like these.
 
     The variant must settle the arguments' types, and its ``repr`` must say all about it, as that
     of numbers, strings and dtypes does. The code on disk serves until the file of ``build``
     changes, or one that it imports, so loops are best kept apart from the code that calls them.
+
+    Unless a loop ``allocates`` arrays, it counts no references to them. numba leaves such counting
+    in inner loops that branch, where it can take more time than the arithmetic.
     """
     key = (build.__module__, build.__name__, variant)
     if key not in _compiled:
         with _lock:
             if key not in _compiled:
-                _compiled[key] = _compile(build, variant, tuple(map(numba.typeof, arguments)))
+                signature = tuple(map(numba.typeof, arguments))
+                _compiled[key] = _compile(build, variant, signature, _OPTIONS | {"_nrt": allocates})
     return _compiled[key]
 
 
-def _compile(build: Any, variant: tuple[Hashable, ...], signature: tuple[Any, ...]) -> Any:
+def _compile(
+    build: Any, variant: tuple[Hashable, ...], signature: tuple[Any, ...], options: dict[str, Any]
+) -> Any:
     if numba_config.DISABLE_JIT:
         raise RuntimeError("the engine is compiled code, and cannot run with NUMBA_DISABLE_JIT set")
-    dispatcher = numba.njit(**_OPTIONS)(build(*variant))
-    code_cache.attach(dispatcher, build, repr((variant, signature, _OPTIONS)))
+    dispatcher = numba.njit(**options)(build(*variant))
+    code_cache.attach(dispatcher, build, repr((variant, signature, options)))
     with event.install_listener("numba:compile", _Announcer(dispatcher)):
         dispatcher.compile(signature)
     dispatcher.disable_compile()

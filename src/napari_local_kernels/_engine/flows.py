@@ -5,12 +5,13 @@ every pair below its limit is level.
 """
 
 import math
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .compiler import compiled
-from .flow_loops import build_advance, build_flatten, build_join, build_measure, build_relax
+from .flow_loops import LISTED, build_advance, build_flatten, build_join, build_measure, build_relax
 from .graph import Array
 from .memory import aligned_zeros
 from .threads import ThreadPool
@@ -18,12 +19,15 @@ from .vector_ir import lane_count
 
 # Enough bands for the threads, of which each stays in the cache and is worth a call.
 _BANDS, _BAND_BYTES = 16, (2**19, 2**22)
+# Pixels that tell how fast u still changes.
+_SAMPLE = 4096
 
 
 class Verdict(NamedTuple):
     objective: float
     moved: float  #: ‖candidate − x‖
     error: float  #: a bound on the candidate's distance from the minimiser
+    looser_error: float  #: one that also holds for any image with a lower objective
 
 
 class Flows:
@@ -51,6 +55,10 @@ class Flows:
         band = int(np.clip(stop * pixel_bytes // _BANDS, *_BAND_BYTES)) // pixel_bytes
         band = whole_vectors(max(band, 2 * margin))
         self._bands = [(at, min(at + band, stop)) for at in range(margin, stop, band)]
+        self._scratch, self._room = (
+            threading.local(),
+            self._channels * (min(band, stop) + 2 * lanes),
+        )
 
         self._x, self._u, self._candidate = (
             aligned_zeros(self._channels * self._size, dtype) for _ in range(3)
@@ -59,8 +67,6 @@ class Flows:
             aligned_zeros(len(offsets) * self._x.size, dtype).reshape(len(offsets), -1)
             for _ in range(2)
         )
-        turns = np.arange(lanes) // self._shifts[:, None] % 2
-        self._steps = (np.stack([1 - turns, turns], axis=1) / 2).astype(dtype)
         self._x.fill(np.nan)
         self._present = np.isfinite(image).all(axis=0)
         np.copyto(self._shaped(self._x), image, where=self._present)
@@ -70,54 +76,79 @@ class Flows:
         self._centre = np.median(some, axis=1) if some.size else np.zeros(len(image), dtype)
         self._u.fill(np.nan)
         self._candidate[:] = self._x
+        # Steps by the golden ratio fall in with no length of row.
+        places = np.arange(min(_SAMPLE, self._x.size)) * (math.sqrt(5) - 1) / 2 % 1 * self._x.size
+        places = np.sort(places.astype(np.intp))
+        self._sample = places[np.isfinite(self._x[places])]
+        centres = self._centre[self._sample // self._size]
+        self._sampled_x = self._sampled_u = self._x[self._sample].astype(np.float64) - centres
 
-    def sweep(self, momentum: float) -> None:
+    def sweep(self, momentum: float) -> float:
         """Repeat this share of the last sweep's change, and then visit each pair there and back.
 
         With momentum, visiting them one way only would diverge for wide windows and for colour.
+        Return how far a sample of u has moved, as a share of its distance from x.
         """
-        advancing = (self._u, self._x, self._flows, self._earlier, self._shifts, self._centre)
-        relaxing = (self._u, self._flows, self._shifts, self._limits, self._steps)
-        advance = compiled(build_advance, self._variant, (*advancing, 0.0, 0, 0, 0, 0))
-        relax = compiled(build_relax, self._variant, (*relaxing, 0, 0, 1))
-        end = self._bands[-1][1]
+        self._flows, self._earlier = self._earlier, self._flows
+        flows, last, end = self._flows.ravel(), self._earlier.ravel(), self._bands[-1][1]
+        advancing = (self._u, self._x, flows, last, self._shifts, self._centre, float(momentum))
+        relaxing = (self._u, flows, self._shifts, self._limits)
 
         def visit(index: int) -> None:
             # An even band goes first, and advances the ends of its neighbours that it depends on.
             (start, stop), reach = self._bands[index], self._margin * (-1 if index % 2 else 1)
             low, high = start - reach, end if stop == end else stop + reach
-            advance(*advancing, float(momentum), low, high, start, min(stop + self._margin, end))
-            relax(*relaxing, start, stop, 1)
-            relax(*relaxing, start, stop, -1)
+            self._run(build_advance, (*advancing, low, high, start, min(stop + self._margin, end)))
+            if not hasattr(self._scratch, "changes"):
+                self._scratch.changes = aligned_zeros(self._room, self._u.dtype)
+            self._run(build_relax, (*relaxing, start, stop, self._scratch.changes))
 
         for parity in (0, 1):
             self._pool.map(visit, range(parity, len(self._bands), 2))
+        last, self._sampled_u = self._sampled_u, self._u[self._sample].astype(np.float64)
+        with np.errstate(all="ignore"):
+            change, whole = (np.square(self._sampled_u - u).sum() for u in (last, self._sampled_x))
+            return float(np.sqrt(change / whole))
 
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""
         index_type = np.dtype(np.uint32 if self._size < 2**32 else np.uint64)
         parents = np.arange(self._size, dtype=index_type)
-        variant = (self._u.dtype.name, self._channels, index_type.name)
-        arrays = (parents, self._x, self._flows, self._shifts, self._limits)
-        join = compiled(build_join, variant, (*arrays, 0, 0, True))
-        self._pool.map(lambda band: join(*arrays, *band, True), self._bands)
+        arrays = (parents, self._x, self._flows.ravel(), self._shifts, self._limits)
+
+        def join(band: tuple[int, int], inside: bool = True) -> None:
+            room = (np.empty(LISTED, self._x.dtype), np.empty(LISTED, np.uintp))
+            self._run(build_join, (*arrays, *band, inside, *room), index_type.name)
+
+        self._pool.map(join, self._bands)
         for band in self._bands:
-            join(*arrays, *band, False)
+            join(band, inside=False)
             self._pool.report()
         room = (np.empty(self._size), np.empty_like(parents))
         arguments = (self._candidate, self._u, parents, self._centre, *room)
-        compiled(build_flatten, variant, arguments)(*arguments)
+        self._run(build_flatten, arguments, index_type.name)
 
     def judge(self) -> Verdict:
-        """The objective is 1-strongly convex, so twice the duality gap bounds the squared error."""
+        """Bound the candidate's error by the duality gap.
+
+        The objective and its dual are both 1-strongly convex in the image, so twice the gap bounds
+        the squared errors of the candidate and of u together. The minimiser thus lies in a ball
+        around their midpoint.
+        """
         arrays = (self._candidate, self._x, self._flows, self._shifts, self._limits)
         measure = compiled(build_measure, self._variant, (*arrays, 0, 0))
         parts = self._pool.map(lambda band: measure(*arrays, *band), self._bands)
         moved, variation, astray, slack = np.sum(parts, axis=(0, 2)).tolist()
-        return Verdict(moved / 2 + variation, math.sqrt(moved), math.sqrt(astray + 2 * slack))
+        error = math.sqrt(astray / 4) + math.sqrt(astray / 4 + slack)
+        return Verdict(
+            moved / 2 + variation, math.sqrt(moved), error, math.sqrt(astray + 2 * slack)
+        )
 
     def write_candidate(self, out: Array) -> None:
         np.copyto(out, self._shaped(self._candidate), where=self._present)
+
+    def _run(self, build: Any, arguments: tuple[Any, ...], *variant: str) -> None:
+        compiled(build, (*self._variant, *variant), arguments, allocates=False)(*arguments)
 
     def _shaped(self, flat: Array) -> Array:
         body = flat.reshape(self._channels, -1)[:, self._margin :][:, : math.prod(self._padded)]

@@ -154,7 +154,7 @@ class PairGraph:
                     space.flat_image, space.flat_sums, first, last,
                     traced.parameters, traced.tables, *call, *patches,
                 )  # fmt: skip
-                compiled(build, variant, arguments)(*arguments)
+                compiled(build, variant, arguments, allocates=False)(*arguments)
                 self.pool.report()
             if own_weight is not None:
                 with np.errstate(all="ignore"):  # with the halo, which is three times as fast

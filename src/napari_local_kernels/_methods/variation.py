@@ -18,7 +18,10 @@ from ..losses import TotalVariation
 from .outcome import Outcome, progress_towards, relative, stored
 from .quasi_newton import QuasiNewton
 
-_FIRST_SWEEPS, _MOST_SWEEPS = 16, 256
+# The most sweeps before the first check, and between any two.
+_FIRST_SWEEPS, _MOST_SWEEPS = 64, 256
+# Near the end, the residual is about this share of the last sweep's change times the sweeps made.
+_RESIDUAL_SHARE, _NEAR_THE_END = 0.3, 0.01
 _FINEST_FLOOR = 1e-12
 
 
@@ -42,42 +45,37 @@ def solve_by_flows(
     with pool.part(0, 0):
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
-    swept, run, sweeps = 0, 0, _FIRST_SWEEPS
-    best, swept_at_best, moved = math.inf, 0, 0.0
+    swept, run, share = 0, 0, _RESIDUAL_SHARE
+    best, swept_at_best, error, moved, done = math.inf, 0, verdict.error, 0.0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
-        done = progress_towards(tol, residual)
-        # Often a single iteration does it all, so its sweeps count as half of what is left.
-        for share in np.linspace(done, (1 + done) / 2, sweeps).tolist():
+        # A check costs as much as ten sweeps, so it waits until it is likely to be the last.
+        for _ in range(min(max(swept, _FIRST_SWEEPS), _MOST_SWEEPS)):
             # Nesterov's momentum: a level region takes sweeps by its width, and not by its area.
-            with pool.part(share, share):
-                flows.sweep(max(run - 1, 0) / (run + 3))
+            with pool.part(done, done):
+                change = flows.sweep(run / (run + 2))
             swept, run = swept + 1, run + 1
+            expected = share * change * swept
+            if 0 < expected < math.inf:
+                done = progress_towards(tol, expected)
+            if expected <= min(tol, _NEAR_THE_END):
+                break
         with pool.part(done, done):
             flows.take_levelled()
             verdict = flows.judge()
         previous, residual = residual, relative(verdict.error, verdict.moved)
         if verdict.objective <= history[-1] or residual <= tol:
             flows.write_candidate(out)
-            moved = verdict.moved
+            error, moved = verdict.error, verdict.moved
+        else:
+            error = verdict.looser_error
         history.append(min(verdict.objective, history[-1]))
         if residual < 0.9 * best:
             best, swept_at_best = residual, swept
         if residual > previous:
             run = 0  # sweeps without momentum are sure to converge
-        sweeps = _sweeps_to_go(sweeps, swept, previous, residual, tol)
-    # An earlier candidate that was kept has a lower objective, and so the same bound.
-    residual = relative(verdict.error, moved)
+        share = 1.2 * relative(residual, change * swept)
+    residual = relative(error, moved)
     return Outcome(residual <= tol, history, residual)
-
-
-def _sweeps_to_go(sweeps: int, swept: int, previous: float, residual: float, tol: float) -> int:
-    """A check costs as much as ten sweeps, so the next one is aimed at the tolerance."""
-    wanted = float(swept)
-    if tol < residual < previous < math.inf:
-        wanted = min(
-            1.2 * sweeps * math.log(residual / tol) / math.log(previous / residual), wanted
-        )
-    return int(min(max(wanted, 6), _MOST_SWEEPS))
 
 
 def solve_by_rounding(
