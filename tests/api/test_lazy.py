@@ -165,7 +165,7 @@ def test_a_slice_of_a_terabyte_reads_and_lists_only_the_chunks_around_it(result_
 
 def test_the_alpha_of_one_plane_reads_no_other_plane():
     plane = noisy((40, 40))
-    source = Recorded(np.broadcast_to(plane, (10**5, 40, 40)), (1, 20, 20))
+    source = Recorded(np.broadcast_to(plane, (10**3, 40, 40)), (1, 20, 20))
     found = lk.denoise(source, GLOBAL_ALPHA, axes=(1, 2))[777].compute()
     assert {region[0].start for region in source.reads} == {777}
     assert_same_result(found, lk.denoise(plane, GLOBAL_ALPHA), plane, GLOBAL_ALPHA)

@@ -212,7 +212,8 @@ def _renamed_tasks(
     renamed = {key: (f"copy-{name}", key) for key in listed if needs[key] or istask(listed[key])}
     tasks: Tasks = {}
     for key, new in renamed.items():
-        task, changes = listed[key], {old: renamed[old] for old in needs[key] if old in renamed}
+        task = listed[key]
+        changes: Tasks = {old: renamed[old] for old in needs[key] if old in renamed}
         if isinstance(task, GraphNode):
             task = task.substitute(changes, new)
         else:

@@ -1,7 +1,7 @@
 """What a method is. Whatever has this interface gets axes, dask, streaming, preview and flags."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -53,6 +53,10 @@ class Method(ABC):
     @classmethod
     def check(cls, settings: AnySettings) -> list[str]:
         """Raise `ValueError` for settings that cannot run. Return warnings about the others."""
+        return []
+
+    def faults_on(self, crop: Callable[[], Array], pool: ThreadPool) -> list[str]:
+        """Warnings from a trial before a long run. ``crop`` reads a part of the image."""
         return []
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +21,8 @@ from .outcome import FILTERED, Outcome
 
 if TYPE_CHECKING:
     from .._engine.graph import PairGraph, Sums
+
+_HARMLESS_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,14 @@ class LocalFilter(Method):
         if normalized and settings.alpha != 1:
             return ["alpha has no effect on the normalized form; use form='division-free'"]
         return []
+
+    def faults_on(self, crop: Callable[[], Array], pool: ThreadPool) -> list[str]:
+        if self.normalized or (share := self.overshooting_share(crop(), pool)) <= _HARMLESS_SHARE:
+            return []
+        return [
+            f"the division-free filter overshoots at {share:.0%} of the pixels in the image's "
+            "middle; lower `sigma`, or use `form` normalized"
+        ]
 
     def reach(self) -> tuple[int, ...]:
         return tuple(self.iterations * width for width in self.near.reach)

@@ -86,8 +86,11 @@ def _matches_first_release(stored: str, image: ImageFile, result: Path) -> bool:
 
 
 def _has_same_voxels(image: ImageFile, result: Path) -> bool:
-    steps = [
-        [axis.step * (in_metres(axis.unit) or 1) for axis in one.dimensions if axis.letter in "ZYX"]
-        for one in (image, read_image(result))
-    ]
-    return len(steps[0]) == len(steps[1]) and np.allclose(*map(sorted, steps), rtol=1e-3, atol=0)
+    now, then = (_voxel_sides(one) for one in (image, read_image(result)))
+    return len(now) == len(then) and np.allclose(now, then, rtol=1e-3, atol=0)
+
+
+def _voxel_sides(image: ImageFile) -> list[float]:
+    """Whatever the order of the axes and their unit, both of which a format may change."""
+    spatial = (axis for axis in image.dimensions if axis.letter in "ZYX")
+    return sorted(axis.step * (in_metres(axis.unit) or 1) for axis in spatial)

@@ -9,23 +9,24 @@ from .._api import running
 from .._api.blocks import as_filtered
 from .._api.chunked import joined_axes, statistic_sums
 from .._api.plan import Plan
+from .._api.setting_fields import FIELDS
 from .._api.warm_up import small_shape, warm_up
 from .._engine.chunks import Chunk, ChunkGrid, Shape
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
+from .._files.image_file import ImageFile
 from .._model.arrays import Array
 from .run import Run
 
 _SAMPLED_PIXELS = 2**18
-_HARMLESS_SHARE = 0.01
 
 
 def chunks_for(run: Run, plan: Plan, halo: Shape) -> ChunkGrid:
     method = plan.method
-    reaching = [name for name in ("window", "block", "iterations") if name in method.uses]
+    widening = [name for name in method.uses if FIELDS[name].unit == "pixels"]
     grid = run.cut(
         halo, plan.require_memory,
-        f"lower {', '.join(f'`{name}`' for name in ('sigma', *reaching))}, or filter along fewer "
+        f"lower {', '.join(f'`{name}`' for name in ('sigma', *widening))}, or filter along fewer "
         "`axes`",
         whole_axes=() if plan.channel_axis is None else (plan.channel_axis,),
         seams_last=method.is_global, seams_show=method.leaves_seams,
@@ -44,21 +45,15 @@ def try_out(run: Run, plan: Plan) -> None:
         run.tracker.warn(message)
     with ThreadPool(1, run.tracker.stage("compiling", 0)) as pool:
         warm_up(plan, run.job.image.dtype, pool)
-        if "form" in plan.method.uses:
-            _warn_of_overshoot(run, plan, pool)
+        for message in plan.method.faults_on(
+            partial(_middle_crop, run.job.image, plan, pool), pool
+        ):
+            run.tracker.warn(message)
 
 
-def _warn_of_overshoot(run: Run, plan: Plan, pool: ThreadPool) -> None:
-    s, image = plan.settings, run.job.image
-    if s.form == "normalized" or (s.sigma <= 1 and s.alpha == 1 and s.loss.smooth):
-        return  # a weighted average
+def _middle_crop(image: ImageFile, plan: Plan, pool: ThreadPool) -> Array:
     region = image.middle(small_shape(plan, _SAMPLED_PIXELS))
-    seen = as_filtered(np.asarray(image.pixels[region]), plan, region, pool)
-    if (share := plan.filter.overshooting_share(seen, pool)) > _HARMLESS_SHARE:
-        run.tracker.warn(
-            f"the division-free filter overshoots at {share:.0%} of the pixels in the image's "
-            "middle; lower `sigma`, or use `form` normalized"
-        )
+    return as_filtered(np.asarray(image.pixels[region]), plan, region, pool)
 
 
 def statistics_for(run: Run, plan: Plan, grid: ChunkGrid) -> list[Array]:

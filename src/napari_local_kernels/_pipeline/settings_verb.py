@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.plan import Plan
+from .._api.setting_fields import FIELDS
 from .finding import is_folder_run
 from .options import Options
 from .run import Run
@@ -50,15 +51,16 @@ class SettingsVerb:
 
 def _announce(plan: Plan, run: Run) -> None:
     letters, say = run.job.image.axes, run.tracker.say
-    radii = plan.on_image_axes(plan.near.radii, 0)
-    window = " x ".join(str(2 * radii[axis] + 1) for axis in plan.axes)
-    text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}, window {window}"
+    sides = plan.on_image_axes(plan.method.sides(), 1)
+    extent = next((name for name in plan.method.uses if FIELDS[name].unit == "pixels"), "window")
+    text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}, {extent} "
+    text += " x ".join(str(sides[axis]) for axis in plan.axes)
     if plan.channel_axis is not None:
         text += f", with weights shared along {letters[plan.channel_axis]}"
     say(f"{text}\n  {plan.settings!r}")
     for axis in plan.axes:
-        if not radii[axis] and isinstance(plan.settings.window, int):
+        if sides[axis] == 1 < plan.shape[axis] and isinstance(getattr(plan.settings, extent), int):
             say(
-                f"  the window does not reach the next step along {letters[axis]}; a wider "
-                "`window` would, or one side for each axis"
+                f"  the {extent} does not reach the next step along {letters[axis]}; a wider "
+                f"`{extent}` would, or one side for each axis"
             )

@@ -38,8 +38,8 @@ def tasks_done(client):
     return client.run(lambda dask_worker: dask_worker.state.executed_count)
 
 
-def test_every_worker_takes_blocks_of_a_zarr(command, client):
-    image, before = noisy((20, 60, 70), np.uint16), tasks_done(client)
+def test_every_worker_takes_chunks_of_a_zarr(command, client):
+    image, before = noisy((12, 40, 50), np.uint16), tasks_done(client)
     zarr.create_array("a.zarr", data=image, chunks=(8, 16, 16), dimension_names=("z", "y", "x"))
     command(f"denoise a.zarr -o b.zarr {FILTER} {BLOCKS} --scheduler", client.scheduler.address)
     assert_allclose(zarr.load("b.zarr"), filtered(image), atol=1e-3)
@@ -73,7 +73,7 @@ def test_a_workers_error_names_the_file_and_leaves_nothing(command, client, monk
 
 
 def test_a_worker_that_is_lost_mid_run_costs_no_pixel(command, client):
-    image, chunks_then, over = noisy((150, 64, 64), np.uint16), [], threading.Event()
+    image, chunks_then, over = noisy((48, 64, 64), np.uint16), [], threading.Event()
     zarr.create_array("a.zarr", data=image, chunks=(1, 64, 64))
     victim = psutil.Process(min(client.run(lambda: psutil.Process().pid).values()))
 

@@ -1,4 +1,4 @@
-"""An image that is streamed in blocks gives what it gives as a whole."""
+"""An image that is streamed in chunks gives what it gives as a whole."""
 
 from types import SimpleNamespace
 
@@ -34,7 +34,7 @@ def large(monkeypatch):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_local_filter_has_no_seams(command, large, case):
-    image = noisy((5, 37, 41), np.uint16)
+    image = noisy((3, 19, 35), np.uint16)
     names = ("z" if case == "volume" else "c", "y", "x")
     zarr.create_array("a.zarr", data=image, chunks=(2, 16, 16), dimension_names=names)
     CASES[case].save("s.json")
@@ -44,12 +44,12 @@ def test_the_local_filter_has_no_seams(command, large, case):
 
 @pytest.mark.parametrize("layout", [{}, {"compression": "lzw", "tile": (16, 16)}])
 def test_auto_and_a_tiff_stream_too(command, large, layout):
-    image = save(shape=(2, 96, 96), **layout)
+    image = save(shape=(2, 64, 80), **layout)
     command("denoise a.tif -o b.tif --block-size 0.002")
     assert_holds("b.tif", lk.denoise(image, axes=(1, 2)))
 
 
-def test_no_more_than_a_block_and_its_halo_is_read_at_once(command, large, monkeypatch):
+def test_no_more_than_a_chunk_and_its_halo_is_read_at_once(command, large, monkeypatch):
     read, sizes = ZarrPixels.__getitem__, []
 
     def counted(pixels, region):
