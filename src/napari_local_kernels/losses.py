@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ._model import checks
-from ._model.curves import NEAR_ZERO, Loss
+from ._model.curves import NEAR_ZERO, FactoredLoss, Loss
 from ._model.numerical import CustomLoss as Custom
 
 __all__ = [
@@ -81,15 +81,19 @@ class TotalVariation(Loss, named=True):
 
 
 @dataclass(frozen=True)
-class Huber(Loss, named=True):
+class Huber(FactoredLoss, named=True):
     """ρ(t) = t²/2 up to γ, then γt − γ²/2: smooths noise, and keeps edges without staircases."""
 
     gamma: float
     convex = True
 
     def _value(self, t: Any) -> Any:
-        slope = np.minimum(t, self.gamma)
-        return slope * (t - slope / 2)
+        slope, rest = self._factors(t)
+        return slope * rest
+
+    def _factors(self, difference: Any) -> tuple[Any, Any]:
+        slope = np.minimum(np.maximum(difference, -self.gamma), self.gamma)
+        return slope, difference - slope / 2
 
     def _weight(self, t: Any) -> Any:
         return self.gamma / np.maximum(t, self.gamma)

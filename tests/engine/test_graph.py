@@ -95,6 +95,21 @@ def test_offsets_may_be_spread_over_many_calls(patch, monkeypatch):
     check_sums(noisy((9, 10, 1)), 7, patch)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("gamma", [0.5, GAMMA, 1e-9])
+def test_a_factored_loss_gives_the_same_gradient_and_value(gamma, dtype):
+    image, loss = with_holes(noisy((9, 40), dtype)), losses.Huber(gamma)
+    with ThreadPool(1) as pool:
+        near = Neighbourhood.of(2, (0, 1), 5, spatial_sigma=2.0)
+        ((pull, price),) = graph.PairGraph((1, 9, 40), image.dtype, near, pool).sweep(
+            image[None], loss.kernel(), lambda sums: (sums.pull[0].copy(), sums.loss), loss=loss
+        )
+    pairs = oracle.Graph(image, window=5, spatial_sigma=2.0)
+    expected, tolerance = oracle.penalty("Huber", gamma), 30 * np.finfo(dtype).eps
+    assert_allclose(pull, pairs.pull(expected.weight), atol=gamma * tolerance)
+    assert_allclose(price, pairs.phi(expected.rho), rtol=tolerance)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_random_layouts(seed, monkeypatch):
     rng = np.random.default_rng(seed)

@@ -79,31 +79,45 @@ class Traced(NamedTuple):
 
 
 def trace(formulas: Sequence[Formula], dtype: np.dtype[Any], *, from_square: bool) -> Traced:
-    """Trace functions of t, whose input is either t² or a signed difference.
+    """Trace functions of t, whose input is either t² or a signed difference."""
+    t = Symbol("sqrt" if from_square else "absolute", Symbol("input"))
+    return _written([formula(t) for formula in formulas], dtype)
 
-    A recipe is a list of steps ``(operation, *indices of earlier steps)``; its last is the result.
+
+def trace_signed(formula: Formula, dtype: np.dtype[Any]) -> Traced:
+    """Trace a function of a signed difference that has several results."""
+    return _written(formula(Symbol("input")), dtype)
+
+
+def _written(results: Sequence[Any], dtype: np.dtype[Any]) -> Traced:
+    """A recipe is a list of steps ``(operation, *indices of earlier steps)``, the result last.
+
+    Steps that recipes share read the same parameters, so that the compiler makes them only once.
     """
-    parameters: list[float] = []
+    parameters: dict[tuple[int, int], float] = {}
     tables: list[Table] = []
 
-    def add(value: Any, steps: list[tuple[Any, ...]], seen: dict[int, int]) -> int:
+    def add(value: Any, place: tuple[int, int], steps: list[Any], seen: dict[int, int]) -> int:
         if isinstance(value, Table):
             tables.append(value)
             steps.append(("table", len(tables) - 1))
         elif not isinstance(value, Symbol):
-            parameters.append(value)
-            steps.append(("parameter", len(parameters) - 1))
+            parameters[place] = value
+            steps.append(("parameter", list(parameters).index(place)))
         elif id(value) in seen:
             return seen[id(value)]
         else:
-            steps.append((value.operation, *[add(item, steps, seen) for item in value.operands]))
+            operands = enumerate(value.operands)
+            earlier = [add(item, (id(value), index), steps, seen) for index, item in operands]
+            steps.append((value.operation, *earlier))
             seen[id(value)] = len(steps) - 1
         return len(steps) - 1
 
     recipes = []
-    for formula in formulas:
-        steps: list[tuple[Any, ...]] = []
-        add(formula(Symbol("sqrt" if from_square else "absolute", Symbol("input"))), steps, {})
+    for index, result in enumerate(results):
+        steps: list[Any] = []
+        add(result, (0, index), steps, {})
         recipes.append(repr(steps))
     cells = np.concatenate([table.cells for table in tables] or [np.zeros((1, 2))], dtype=dtype)
-    return Traced(tuple(recipes), tuple(np.array(parameters or [0], dtype)), cells.ravel())
+    numbers = np.array(list(parameters.values()) or [0], dtype)
+    return Traced(tuple(recipes), tuple(numbers), cells.ravel())

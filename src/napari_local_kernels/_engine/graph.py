@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.curves import Curve, Kernel
+from .._model.curves import Curve, FactoredLoss, Kernel
 from .._model.neighbourhood import Neighbourhood
 from . import patch_loop, patch_sums, tiles
 from .compiler import compiled
-from .formula import trace
+from .formula import Traced, trace, trace_signed
 from .memory import aligned_zeros
 from .pixel_loop import build_pixel_loop
 from .threads import ThreadPool
@@ -132,13 +132,7 @@ class PairGraph:
         scale = loss or kernel
         factor = intensity_factor(scale.gamma) if scale._uses_gamma else 1.0
         curves = [c if factor == 1 else c._scaled(factor) for c in (kernel, loss) if c is not None]
-        from_square = self._patched or self.channels > 1
-        traced = trace([curve._value for curve in curves], self.dtype, from_square=from_square)
-        build = patch_loop.build_patch_loop if self._patched else build_pixel_loop
-        variant = (
-            self.dtype.name, lane_count(self.dtype, widest=self._patched), self.channels,
-            traced.recipes[0], "".join(traced.recipes[1:]), degree, squares,
-        )  # fmt: skip
+        build, variant, traced = self._loop_for(curves, degree, squares)
         first = _MARGIN + int(np.dot(self._halo, self._strides))
 
         def visit(region: Region) -> Result:
@@ -168,6 +162,23 @@ class PairGraph:
         with np.errstate():  # undoes the next line
             np.setbufsize(512)  # or NumPy would copy a tile's rows together, at twice the time
             return self.pool.map(visit, self.regions)
+
+    def _loop_for(
+        self, curves: list[Curve], degree: bool, squares: bool
+    ) -> tuple[Callable[..., Any], tuple[Any, ...], Traced]:
+        """The loop for a kernel and perhaps a loss, its variant, and the numbers that it reads."""
+        from_square, loss = self._patched or self.channels > 1, curves[-1]
+        only_gradient = not (from_square or degree or squares)
+        if only_gradient and isinstance(loss, FactoredLoss) and curves[0] == loss.kernel():
+            traced, factored = trace_signed(loss._factors, self.dtype), [True]
+        else:
+            formulas = [curve._value for curve in curves]
+            traced, factored = trace(formulas, self.dtype, from_square=from_square), []
+        variant = (
+            self.dtype.name, lane_count(self.dtype, widest=self._patched), self.channels,
+            traced.recipes[0], "".join(traced.recipes[1:]), degree, squares, *factored,
+        )  # fmt: skip
+        return patch_loop.build_patch_loop if self._patched else build_pixel_loop, variant, traced
 
     def _scratch(self) -> "_Scratch":
         key = (self.channels, self._padded, self.dtype, self._patched)

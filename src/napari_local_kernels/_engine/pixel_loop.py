@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .recipes import weigh
-from .simd import add_to, filled, load, maximum, multiply_add, store
+from .recipes import evaluate, weigh
+from .simd import add_to, filled, if_present, load, maximum, multiply_add, store
 
 
 def build_pixel_loop(
@@ -22,12 +22,14 @@ def build_pixel_loop(
     loss_recipe: str,
     wants_degree: bool,
     wants_squares: bool,
+    factored: bool = False,
 ) -> Callable[..., None]:
     """Return the loop with its choices fixed, so that the compiler drops what is not wanted.
 
     At index p, the column ``(lead, begin, end)`` joins the centre ``p + lead`` to the partners
     ``p + shifts[begin:end]``. Pixels from ``first`` up to ``last`` get all of their pairs.
     ``spatial`` has h and log₂ h. The recipes take the difference, or t² for several channels.
+    If they are ``factored``, they give ρ′ and ρ/ρ′, and only the pull and the loss are summed.
     """
     wants_loss, colour = bool(loss_recipe), channels > 1
     most_negative = float(np.finfo(dtype).min)
@@ -83,6 +85,21 @@ def build_pixel_loop(
             if wants_loss:
                 add_to(loss, i, its_loss)
 
+        def add_factored_column(p: int, i: int, begin: int, end: int) -> None:
+            centre = load(image, i, lanes)
+            its_pull = its_loss = filled(image, 0, lanes)
+            for partner in range(np.uintp(begin), np.uintp(end)):
+                j = p + shifts[partner]
+                step = centre - load(image, j, lanes)
+                step = if_present(step, step)
+                slope = evaluate(weight_recipe, step, parameters, tables)
+                flow = filled(image, spatial[partner, 0], lanes) * slope
+                its_pull = its_pull + flow
+                store(pull, j, load(pull, j, lanes) - flow)
+                its_loss = its_loss + flow * evaluate(loss_recipe, step, parameters, tables)
+            add_to(pull, i, its_pull)
+            add_to(loss, i, its_loss)
+
         start, stop = last, first
         for column in range(len(columns)):
             lead, begin, end = columns[column, 0], columns[column, 1], columns[column, 2]
@@ -97,6 +114,9 @@ def build_pixel_loop(
                     while begin < end and p + shifts[end - 1] >= last:
                         end -= 1
                 if begin < end:
-                    add_column(p, i, begin, end)
+                    if factored:
+                        add_factored_column(p, i, begin, end)
+                    else:
+                        add_column(p, i, begin, end)
 
     return pixel_loop

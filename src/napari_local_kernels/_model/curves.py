@@ -120,6 +120,14 @@ class Loss(Curve):
         return self
 
 
+class FactoredLoss(Loss):
+    """A loss that is its slope times something simple, which spares the solver a division."""
+
+    @abstractmethod
+    def _factors(self, difference: Any) -> tuple[Any, Any]:
+        """ρ′ and ρ/ρ′, of a difference with its sign."""
+
+
 @dataclass(frozen=True)
 class ClosedFormKernel(Kernel):
     """A kernel whose losses of both orders are known. Its formula lives in the first."""
