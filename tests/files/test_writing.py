@@ -60,7 +60,8 @@ def test_imagej_finds_its_own_keys_and_keeps_the_sources(tmp_path):
     write(tmp_path / "b.tif", read_image(tmp_path / "a.tif"), RECORD)
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         stored = tiff.imagej_metadata
-        assert (stored["slices"], stored["spacing"], stored["unit"]) == (5, 0.125, "\\u00B5m")
+        assert (stored["slices"], stored["spacing"]) == (5, 0.125)
+        assert "\nunit=\\u00B5m\n" in tiff.pages.first.description
         assert tiff.pages.first.resolution == (8, 4)
         assert_array_equal(tiff.asarray(), source)
     earlier, added = stored["Info"].splitlines()

@@ -1,6 +1,7 @@
 """How an image was taken and shown, in terms that belong to no format."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -11,6 +12,10 @@ from numpy.typing import NDArray
 
 Colour = tuple[int, int, int]
 WHITE: Colour = (255, 255, 255)
+_IMMERSIONS = {
+    "oil": "Oil", "water": "Water", "w": "Water", "wi": "Water", "glyc": "Glycerol",
+    "glycerol": "Glycerol", "dry": "Air", "air": "Air", "imm": "Multi",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -88,3 +93,23 @@ def date_of(text: Any) -> datetime | None:
         return datetime.fromisoformat(str(text).strip())
     except ValueError:
         return None
+
+
+def frame_interval(planned: float | None, times: Any) -> float | None:
+    """The interval that was asked for, unless the times of the frames show that it was not kept."""
+    measured = positive(np.median(np.diff(times))) if len(times) > 1 else None
+    is_kept = planned and (not measured or math.isclose(planned, measured, rel_tol=0.05))
+    return planned if is_kept else measured
+
+
+def immersion_in(text: str) -> str:
+    """As the name of an objective abbreviates it."""
+    words = (word for word in re.findall("[a-z]+", text.lower()) if word in _IMMERSIONS)
+    return _IMMERSIONS.get(next(words, ""), "")
+
+
+def optics_in(objective: str) -> Acquisition:
+    """What a name such as "Plan-Apochromat 63x/1.40 Oil" says."""
+    found = re.search(r"([\d.]+) ?x ?/ ?([\d.]+)", objective)
+    magnification, aperture = map(positive, found.groups() if found else (None, None))
+    return Acquisition(None, objective.strip(), magnification, aperture, immersion_in(objective))

@@ -37,14 +37,15 @@ def naming_damage(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def logged_errors() -> Iterator[list[str]]:
+def logged_errors(level: int = logging.ERROR) -> Iterator[list[str]]:
     """Keep the libraries' log lines from the user, and collect those that report errors."""
-    outer = getattr(_this_thread, "errors", None)
-    _this_thread.errors = []
+    outer = getattr(_this_thread, "collecting", None)
+    errors: list[str] = []
+    _this_thread.collecting = level, errors
     try:
-        yield _this_thread.errors
+        yield errors
     finally:
-        _this_thread.errors = outer
+        _this_thread.collecting = outer
 
 
 @contextmanager
@@ -56,10 +57,10 @@ def without_warnings() -> Iterator[None]:
 
 
 def _divert(entry: logging.LogRecord) -> bool:
-    errors = getattr(_this_thread, "errors", None)
-    if errors is not None and entry.levelno >= logging.ERROR:
-        errors.append(entry.getMessage())
-    return errors is None
+    collecting = getattr(_this_thread, "collecting", None)
+    if collecting and entry.levelno >= collecting[0]:
+        collecting[1].append(entry.getMessage())
+    return collecting is None
 
 
 for _library in _LIBRARIES:

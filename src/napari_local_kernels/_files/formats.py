@@ -50,12 +50,20 @@ class Format:
 
 TIFF_SUFFIXES = (".ome.tif", ".ome.tiff", ".ome.btf", ".tif", ".tiff", ".btf")
 ZARR_SUFFIXES = (".ome.zarr", ".zarr")
+_MRC_SUFFIXES = (".mrc", ".mrcs", ".map", ".rec", ".st")
 ZARR = Format("zarr", ZARR_SUFFIXES, "zarr.reader:ZarrReader", "zarr.writer:ZarrWriter")
 FORMATS = (
     Format("TIFF", TIFF_SUFFIXES, "tiff.reader:TiffReader", "tiff.writer:TiffWriter"),
     Format("OME companion", (".companion.ome",), "tiff.reader:TiffReader"),
     ZARR,
     Format("PNG", (".png",), "png:PngReader", "png:PngWriter"),
+    Format("CZI", (".czi",), "czi.reader:CziReader", vendor=True, library="czifile"),
+    Format("ND2", (".nd2",), "nd2:Nd2Reader", vendor=True, library="nd2"),
+    Format("LIF", (".lif",), "lif.reader:LifReader", vendor=True, library="liffile"),
+    Format("LSM", (".lsm",), "tiff.reader:TiffReader", vendor=True),
+    Format("MetaMorph STK", (".stk",), "tiff.reader:TiffReader", vendor=True),
+    Format("MRC", _MRC_SUFFIXES, "mrc:MrcReader", "mrc:MrcWriter", vendor=True, library="mrcfile"),
+    Format("JPEG", (".jpg", ".jpeg"), "jpeg:JpegReader", vendor=True),
 )
 SUFFIXES = tuple(suffix for known in FORMATS for suffix in known.suffixes)
 WRITABLE_SUFFIXES = tuple(s for known in FORMATS if known.writable for s in known.suffixes)

@@ -76,6 +76,8 @@ def _reader_type(path: Path) -> type[Reader]:
     if (known := formats.format_of(path)) is None:
         names = ", ".join(known.name for known in formats.FORMATS)
         raise ValueError(f"its format is not supported; the formats are {names}")
+    if path.is_file() and known is formats.ZARR:
+        raise ValueError("it is a file, and a zarr is a folder; unpack it if it is an archive")
     if path.is_file() and not path.stat().st_size:
         raise ValueError("it is empty")
     return known.reader_type()

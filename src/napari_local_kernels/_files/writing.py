@@ -35,8 +35,8 @@ def writing_image(
 
     The file appears when the context ends without an exception. `Target` describes ``block``.
     """
-    writer_type, target = _planned(path, like, dtype, block, compress)
     _refuse(path, lost_by_replacing(like, path, dtype))
+    writer_type, target = _planned(path, like, dtype, block, compress)
     with staged(path) as unfinished:
         writer = writer_type(replace(target, path=unfinished), record)
         writer.begin()

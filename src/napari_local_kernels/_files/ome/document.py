@@ -8,14 +8,11 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from ..acquisition import Acquisition, Channel, Colour, date_of, number, positive
+from ..acquisition import Acquisition, Channel, Colour, date_of, frame_interval, number, positive
 from ..image_file import RECORD_KEY, Axis, ImageFile
 from ..units import in_metres, in_seconds, symbol_of
-from .schema import ACQUISITION_MODES, CHANNEL_LENGTHS, NAMESPACE, SCHEMA_LOCATION, STEPS
+from .schema import CHANNEL_LENGTHS, MODALITIES, NAMESPACE, SCHEMA_LOCATION, STEPS
 
-_MODALITIES = {mode: modality for modality, mode in ACQUISITION_MODES.items()}
 _PLANE_VALUES = ("ExposureTime", "PositionX", "PositionY", "PositionZ")
 #: The elements, and their attributes, that the fields of an `ImageFile` account for.
 _ACCOUNTED_FOR = {
@@ -96,7 +93,7 @@ class Document:
         return tuple(
             Channel(
                 entry.get("Name", ""), _colour(entry.get("Color")), exposure_s=exposures.get(c),
-                modality=_MODALITIES.get(entry.get("AcquisitionMode", ""), ""), **_lengths(entry),
+                modality=MODALITIES.get(entry.get("AcquisitionMode", ""), ""), **_lengths(entry),
             )
             for c, entry in enumerate(pixels.findall("Channel"))
         )  # fmt: skip
@@ -202,7 +199,7 @@ def _frame_interval(pixels: Element) -> float | None:
         for plane in planes
         if not any(_place(plane)[1:])
     ]
-    return positive(np.median(np.diff(times))) if len(times) > 1 else None
+    return frame_interval(None, times)
 
 
 def _placed(axis: Axis, plane: Element) -> Axis:

@@ -13,6 +13,7 @@ ACQUISITION_MODES = {
     "spinning disk": "SpinningDiskConfocal",
     "two-photon": "MultiPhotonMicroscopy",
 }
+MODALITIES = {mode: modality for modality, mode in ACQUISITION_MODES.items()}
 IMMERSIONS = ("Oil", "Water", "WaterDipping", "Air", "Multi", "Glycerol", "Other")
 #: The attribute for an axis's step, and the unit that is meant when none is given.
 STEPS = {

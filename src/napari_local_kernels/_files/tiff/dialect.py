@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..image_file import ImageFile
-from .pixels import PageStack
+from .pixels import Stack
 
 
 class Dialect(ABC):
@@ -27,7 +27,7 @@ class Dialect(ABC):
         return (self.path,)
 
     @abstractmethod
-    def stack(self, series: int) -> PageStack: ...
+    def stack(self, series: int) -> Stack: ...
 
     @abstractmethod
     def describe(self, series: int, bare: ImageFile) -> ImageFile:

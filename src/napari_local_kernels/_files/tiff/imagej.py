@@ -148,7 +148,7 @@ def imagej_options(
     )
     tags = list(tifffile.imagej_metadata_tag(blocks, "<"))
     if colour_map is not None:
-        tags.append((COLOUR_MAP_TAG, "H", colour_map.size, colour_map.ravel().tolist(), False))
+        tags.append((COLOUR_MAP_TAG, "H", colour_map.size, colour_map.ravel().tolist(), True))
     options = {
         "description": "".join(f"{key}={value}\n" for key, value in lines.items()).encode(),
         "resolution": (1 / like.along("X").step, 1 / like.along("Y").step),

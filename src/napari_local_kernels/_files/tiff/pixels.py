@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._engine.tiles import Region
+from ..arrangement import Arrangement
 from ..errors import TruncatedError
 from ..pixels import from_planes, indices_of, paste, shape_of
 from ..raw_array import RawArray
@@ -148,3 +149,34 @@ def stacked(lengths: Sequence[tuple[str, int]], keyframe: Any, pages: list[Any])
     long = [(letter, length) for letter, length in lengths if length > 1]
     axes = "".join(letter for letter, _ in long) + keyframe.axes
     return PageStack(axes, (*(length for _, length in long), *keyframe.shape), keyframe, pages)
+
+
+@dataclass(frozen=True)
+class ArrangedStack:
+    """One of the images in a stack that has more axes than ours."""
+
+    whole: PageStack
+    arrangement: Arrangement
+    series: int
+
+    @property
+    def axes(self) -> str:
+        return self.arrangement.axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.arrangement.shape
+
+    @property
+    def keyframe(self) -> Any:
+        return self.whole.keyframe
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return self.arrangement.chunks(self.whole.chunks)
+
+    def read(self, region: Region) -> NDArray[Any]:
+        return self.arrangement.read(self.series, region, self.whole.read)
+
+
+Stack = PageStack | ArrangedStack

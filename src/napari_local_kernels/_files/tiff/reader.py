@@ -21,21 +21,24 @@ from ..raw_array import RawArray
 from . import tags
 from .dialect import Dialect
 from .imagej import ImageJ
+from .lsm import Lsm
+from .metamorph import MetaSeries, Stk
+from .micro_manager import MicroManager
 from .ome import COMPANION_SUFFIX, Ome, missing_description
-from .pixels import PageStack
+from .pixels import PageStack, Stack
 from .plain import Plain
 
 #: The first that knows a file reads it.
-_DIALECTS: tuple[type[Dialect], ...] = (Ome, ImageJ, Plain)
+_DIALECTS: tuple[type[Dialect], ...] = (MicroManager, Ome, Lsm, ImageJ, Stk, MetaSeries, Plain)
 #: Those of them whose images can span files.
-_LINKING: tuple[type[Dialect], ...] = (Ome,)
+_LINKING: tuple[type[Dialect], ...] = (MicroManager, Ome)
 _AS_INTENSITIES = ("MINISBLACK", "RGB", "YCBCR")
 
 
 class TiffReader(Reader):
     def __init__(self, path: Path, dialects: tuple[type[Dialect], ...] = _DIALECTS) -> None:
         super().__init__(path)
-        self._stacks: dict[int, PageStack] = {}
+        self._stacks: dict[int, Stack] = {}
         with ExitStack() as opening, without_warnings():
             self._tiff = None
             if not path.name.lower().endswith(COMPANION_SUFFIX):
@@ -56,7 +59,7 @@ class TiffReader(Reader):
         with closing(cls(path, _LINKING)) as reader:
             return reader._dialect.files
 
-    def _stack(self, series: int) -> PageStack:
+    def _stack(self, series: int) -> Stack:
         if series not in self._stacks:
             with without_warnings():
                 self._stacks[series] = self._dialect.stack(series)
@@ -112,7 +115,8 @@ class TiffReader(Reader):
         if self._dialect.is_vendors or self._tiff is None:
             return ["the microscope's own metadata"]
         stack = self._stack(series)
-        end = stack.pages.end if isinstance(stack.pages, RawArray) else 0
+        pages = stack.pages if isinstance(stack, PageStack) else None
+        end = pages.end if isinstance(pages, RawArray) else 0
         used = math.prod(stack.shape) // stack.keyframe.size
         # Afresh, since finding the series has left frames, which have no tags, in place of pages.
         with without_warnings(), tifffile.TiffFile(self.path) as tiff:

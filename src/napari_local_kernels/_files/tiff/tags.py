@@ -1,5 +1,6 @@
 """Which of a TIFF's tags a result accounts for. Any other is something that it would lose."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,6 +27,8 @@ _KEPT_FROM_FIRST_PAGE = {
     *_RESOLUTION_TAGS, *_TEXT_TAGS,
 }  # fmt: skip
 _RESOLUTION_UNITS = {2: "in", 3: "cm", 4: "mm", 5: "µm"}
+#: What Bio-Formats writes as the description of every later page.
+_ONLY_COUNTS = r"ImageJ=[\w.]*(\s+(hyperstack|images|channels|slices|frames)=\w+)*\s*"
 _SOURCE_MARK = "; source: "
 
 
@@ -91,14 +94,8 @@ def leftovers_on_pages(tiff: Any, used: int, data_end: int) -> Iterator[str]:
     first, names, end = tiff.pages.first, set(), data_end
     for index in range(len(tiff.pages)):
         page = tiff.pages.get(index).aspage()
-        for tag in page.tags:
-            end = max(end, tag.offset + 32, tag.valueoffset + tag.valuebytecount)
-            is_repeated = index and np.array_equal(tag.value, first.tags.valueof(tag.code))
-            if tag.name == "SubIFDs" or (
-                index and not is_repeated and tag.code not in _STORAGE_TAGS
-            ):
-                names.add(tag.name)
-        end = max(end, *map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+        names |= {tag.name for tag in page.tags if _is_its_own(tag, first if index else None)}
+        end = max(end, _end_of(page, tiff.tiff))
     if names:
         yield f"the TIFF tags {', '.join(sorted(names))} of single pages"
     if len(tiff.pages) > used:
@@ -108,3 +105,24 @@ def leftovers_on_pages(tiff: Any, used: int, data_end: int) -> Iterator[str]:
         if trailing.strip(b"\0"):
             yield "the data after the last page"
             return
+
+
+def _is_its_own(tag: Any, first: Any) -> bool:
+    """Whether a later page says something that the first does not. No sub-page is carried."""
+    if first is None or tag.code in _STORAGE_TAGS or tag.name == "SubIFDs":
+        return bool(tag.name == "SubIFDs")
+    if tag.code == DESCRIPTION_TAG and re.fullmatch(_ONLY_COUNTS, str(tag.value)):
+        return False
+    return not np.array_equal(tag.value, first.tags.valueof(tag.code))
+
+
+def _end_of(page: Any, layout: Any) -> int:
+    """The last byte that a page accounts for."""
+    directory = page.offset + layout.tagnosize + len(page.tags) * layout.tagsize + layout.offsetsize
+    # tifffile leaves an unused copy, after a page, of the values that it shares with the first.
+    shared = [
+        tag.valuebytecount for tag in page.tags if page.index and tag.valueoffset < page.offset
+    ]
+    values = (tag.valueoffset + tag.valuebytecount for tag in page.tags)
+    segments = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+    return int(max(directory + sum(n + n % 2 for n in shared), *values, *segments))

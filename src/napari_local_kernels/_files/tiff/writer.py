@@ -142,7 +142,7 @@ def _kind(target: Target, axes: str, *, big: bool) -> str:
         if not fits_ome:
             raise ValueError(
                 f"OME-TIFF cannot hold {target.dtype} with the axes {like.axes} {like.shape}; "
-                "name them with T, C, Z, Y, X and S (the command's --input-axes, or a layer's axis "
+                "name them with T, C, Z, Y, X and S (`input_axes`, or a layer's axis "
                 "labels), or write .tif"
             )
         return "ome-tiff"

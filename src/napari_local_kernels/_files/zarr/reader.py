@@ -61,6 +61,7 @@ class ZarrReader(Reader):
             image = replace(image, dimensions=tuple(axes), rgba=samples["opacity"], channels=())
         image = replace(
             image,
+            name=self.names[series],
             record=attributes.get(RECORD_KEY),
             plate_path=self.names[series] if self._is_plate else "",
             unread=(*image.unread, *self._around(folder)),

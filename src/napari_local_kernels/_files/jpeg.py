@@ -1,0 +1,44 @@
+"""Read JPEG. Pillow, unlike libjpeg by itself, reports a file that is cut short."""
+
+from contextlib import suppress
+from datetime import datetime
+
+import numpy as np
+from PIL import ExifTags, Image
+
+from .acquisition import Acquisition, Channel, positive
+from .errors import TruncatedError, without_warnings
+from .image_file import Axis, ImageFile
+from .interface import Reader
+
+# Up to this, a density is that of a screen or a printer, and says nothing of the sample.
+_MOST_PRINTED_PER_INCH = 2400
+
+
+class JpegReader(Reader):
+    def describe(self, series: int) -> ImageFile:
+        try:
+            with without_warnings(), Image.open(self.path) as picture:
+                is_plain = picture.mode in ("L", "RGB")
+                pixels = np.array(picture if is_plain else picture.convert("RGB"))
+                densities = dict(zip("XY", picture.info.get("dpi", ()), strict=False))
+                exif = picture.getexif()
+                taken = exif.get_ifd(ExifTags.IFD.Exif)
+        except OSError as error:
+            if error.errno:  # the system's own, and not Pillow's
+                raise
+            raise TruncatedError("it is no complete JPEG") from error
+        steps = {c: 25400 / n for c, n in densities.items() if n > _MOST_PRINTED_PER_INCH}
+        date, orientation = None, exif.get(ExifTags.Base.Orientation, 1)
+        with suppress(ValueError):
+            date = datetime.strptime(
+                str(taken.get(ExifTags.Base.DateTimeOriginal)), "%Y:%m:%d %H:%M:%S"
+            )
+        return ImageFile(
+            pixels,
+            tuple(Axis.stated(letter, steps.get(letter), "µm") for letter in "YXS"[: pixels.ndim]),
+            "jpeg",
+            channels=(Channel(exposure_s=positive(taken.get(ExifTags.Base.ExposureTime))),),
+            acquisition=Acquisition(date),
+            unread=("that viewers are to turn or mirror it",) * (orientation not in (0, 1)),
+        )

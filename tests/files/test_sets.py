@@ -1,0 +1,188 @@
+"""Images that lie in several files, and plates."""
+
+import json
+import uuid
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+
+from files.made import assert_reads, save_ome_zarr, validate, values, write
+from napari_local_kernels._files import formats
+from napari_local_kernels._files.ome.schema import NAMESPACE
+from napari_local_kernels._files.plane_folder import read_plane_folder
+from napari_local_kernels._files.reading import (
+    UnreadableError,
+    distinct_images,
+    files_of,
+    read_image,
+    series_names,
+)
+from napari_local_kernels._files.writing import lost_by_replacing, writing_plate
+
+MOVIE = values((3, 2, 8, 9))
+
+
+def ome(body, identity=None):
+    stated = f' UUID="{identity}"' if identity else ""
+    return f'<?xml version="1.0"?><OME xmlns="{NAMESPACE}"{stated}>{body}</OME>'
+
+
+def save_set(folder, described_in):
+    """A file for each time, with the XML in "each", in the "first" or in a "companion"."""
+    files = [folder / f"t{t}.ome.tif" for t in range(3)]
+    ids = [uuid.UUID(int=t).urn for t in range(3)]
+    data = "".join(
+        f'<TiffData FirstT="{t}" PlaneCount="2"><UUID FileName="{files[t].name}">{ids[t]}</UUID>'
+        "</TiffData>"
+        for t in range(3)
+    )
+    image = (
+        '<Image ID="Image:0" Name="mouse"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" SizeX="9" '
+        'SizeY="8" SizeZ="2" SizeC="1" SizeT="3" Type="uint16" PhysicalSizeX="4.05">'
+        f'<Channel ID="Channel:0"/>{data}</Pixels></Image>'
+    )
+    holder = folder / "t.companion.ome" if described_in == "companion" else files[0]
+    for t, file in enumerate(files):
+        link = f'<BinaryOnly MetadataFile="{holder.name}" UUID="{ids[0]}"/>'
+        body = image if described_in == "each" or file == holder else link
+        options = {"compression": "lzw"} if t == 1 else {"byteorder": ">"}
+        tifffile.imwrite(
+            file, MOVIE[t], description=ome(body, ids[t]), metadata=None, resolution=(72, 72),
+            **options,
+        )  # fmt: skip
+    if described_in == "companion":
+        holder.write_text(ome(image))
+    return [*dict.fromkeys([holder, *files])]
+
+
+@pytest.mark.parametrize("described_in", ["each", "first", "companion"])
+def test_a_set_is_one_image_from_any_of_its_files(tmp_path, described_in):
+    files = save_set(tmp_path, described_in)
+    assert distinct_images(reversed(files)) == files[:1]
+    for file in files:
+        assert_reads(image := read_image(file), MOVIE)
+        assert (image.name, image.axes, image.spacing) == ("mouse", "TZYX", (1, 1, 1, 4.05))
+        assert files_of(file) == tuple(files)
+        assert all(lost_by_replacing(image, other, np.uint16) for other in files)
+    write(tmp_path / "result.ome.tif", image)
+    for file in files:
+        file.unlink()
+    assert_reads(read_image(tmp_path / "result.ome.tif"), MOVIE)
+
+
+def test_a_missing_member_is_named_and_never_taken_for_black(tmp_path):
+    first, second, _ = save_set(tmp_path, "each")
+    second.unlink()
+    with pytest.raises(UnreadableError, match=r"lacks t1\.ome\.tif"):
+        read_image(first)
+
+
+def test_a_member_without_its_description_claims_no_pixel_size(tmp_path):
+    companion, first, *_ = save_set(tmp_path, "companion")
+    companion.unlink()
+    assert_reads(image := read_image(first), MOVIE[0])
+    assert image.units == (None,) * 3
+    assert "t.companion.ome" in image.unread[-1]
+
+
+def test_a_renamed_file_is_known_by_its_identity(tmp_path):
+    renamed = save_set(tmp_path, "each")[1].rename(tmp_path / "other.ome.tif")
+    assert_reads(read_image(renamed), MOVIE)
+
+
+def test_a_description_that_was_left_on_a_cropped_image_is_not_believed(tmp_path):
+    text = tifffile.tiffcomment(save_set(tmp_path, "each")[0])
+    tifffile.imwrite(tmp_path / "t0.ome.tif", MOVIE[0, 0, :5], description=text, metadata=None)
+    assert_reads(read_image(tmp_path / "t0.ome.tif"), MOVIE[0, 0, :5])
+
+
+def test_a_folder_of_planes_is_a_stack_in_natural_order(tmp_path):
+    stack, stated = values((11, 8, 9)), {"spacing": 0.4, "unit": "um", "finterval": 2}
+    for z, plane in enumerate(stack):
+        tifffile.imwrite(tmp_path / f"z{z}.tif", plane, imagej=True, metadata=stated)
+    (tmp_path / "notes.txt").touch()
+    assert_reads(image := read_plane_folder(tmp_path), stack)
+    assert (image.axes, image.spacing[0]) == ("ZYX", 0.4)
+    assert read_plane_folder(tmp_path, "T").dimensions[0] == ("T", 2, "s", 0)
+    assert lost_by_replacing(image, tmp_path / "z3.tif", np.uint16)
+    tifffile.imwrite(tmp_path / "z11.tif", stack[0, :5])
+    with pytest.raises(UnreadableError, match=r"planes differ.*z11\.tif"):
+        read_plane_folder(tmp_path)
+
+
+def test_a_folder_with_a_set_is_stacked_as_the_set_says(tmp_path):
+    save_set(tmp_path, "companion")
+    assert_reads(read_plane_folder(tmp_path), MOVIE)
+
+
+def save_plate(path, zarr_format):
+    def group(place, **stored):
+        versioned = {key: {"version": "0.4"} | value for key, value in stored.items()}
+        attributes = versioned if zarr_format == 2 else {"ome": {"version": "0.5"} | stored}
+        zarr.create_group(
+            path / place, zarr_format=zarr_format, attributes=attributes if stored else {}
+        )
+
+    wells = [{"path": f"B/{n}", "rowIndex": 0, "columnIndex": i} for i, n in enumerate((3, 10))]
+    layout = {"rows": [{"name": "B"}], "columns": [{"name": "3"}, {"name": "10"}], "wells": wells}
+    group("", plate=layout | {"name": "screen"})
+    group("B")
+    for index, well in enumerate(wells):
+        group(well["path"], well={"images": [{"path": "0"}]})
+        save_ome_zarr(
+            path / well["path"] / "0", [MOVIE[index]], (1, 1, 1), zarr_format, name="field"
+        )
+    (path / "treatments.csv").write_text("B3,control")
+    return path
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize("name", ["a.ome.zarr", "b.ome.zarr"])
+def test_a_plate_gives_a_plate_also_in_its_own_place(tmp_path, zarr_format, name):
+    source, target = save_plate(tmp_path / "a.ome.zarr", zarr_format), tmp_path / name
+    before = dict(zarr.open_group(source).attrs)
+    with writing_plate(source, target) as places:
+        for series, place in enumerate(places):
+            assert write(place, read_image(source, series), dtype=np.float32, side=16) == []
+    validate(target)
+    assert series_names(target) == ["B/3/0", "B/10/0"]
+    assert_reads(read_image(target, 1), MOVIE[1].astype(np.float32))
+    assert dict(zarr.open_group(target).attrs) == before
+    assert (target / "treatments.csv").read_text() == "B3,control"
+    assert read_image(target / "B/3/0").name == "field"
+
+
+def test_a_plate_appears_only_whole_and_replaces_no_labels(tmp_path):
+    source = save_plate(tmp_path / "a.zarr", 2)
+    with (
+        pytest.raises(ValueError, match="lacks the image"),
+        writing_plate(source, tmp_path / "b.zarr"),
+    ):
+        pass
+    zarr.create_group(source / "B/10/0/labels", zarr_format=2)
+    with pytest.raises(ValueError, match="the group 'labels'"), writing_plate(source, source):
+        pass
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_a_well_outside_the_plate_is_refused(tmp_path):
+    source = save_plate(tmp_path / "a.zarr", 2)
+    (source / ".zattrs").write_text(json.dumps({"plate": {"wells": [{"path": "../b"}]}}))
+    with pytest.raises(UnreadableError, match="not inside it"):
+        read_image(source)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("B/3: <ko>", "B_3_ _ko_"),
+        ("..", ""),
+        ("nul", "_nul"),
+        ("a\nb. ", "a_b"),
+        ("é" * 99, "é" * 50),
+    ],
+)
+def test_a_name_from_a_file_is_one_harmless_name(text, name):
+    assert formats.safe_name(text) == name
