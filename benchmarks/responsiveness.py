@@ -20,28 +20,28 @@ def seconds_until(condition: Callable[[], object]) -> float:
 
 def main() -> None:
     viewer = napari.Viewer()
-    viewer.add_image(noisy_photograph(2048, 2048))
+    source = viewer.add_image(noisy_photograph(2048, 2048))
     widget = viewer.window.add_plugin_dock_widget("napari-local-kernels", "Denoise")[1]
     fields = widget.form.fields
 
     def idle() -> bool:
-        return all(lane.idle for lane in widget.lanes())
+        return widget.session.idle
 
     def drawing() -> float:
         start = time.perf_counter()
         QApplication.processEvents()
         return time.perf_counter() - start
 
-    widget.preview_box.value = True
+    widget.form.preset.value, widget.preview_box.value = "Bilateral", True
     heading("preview of all of 2048²", "change to new pixels", "target", "then napari draws for")
     for window in (7, 11):
         fields["window"].value, waits, draws = window, [], []
         seconds_until(idle)
         for gamma in range(20, 50):
             drawing()
-            before, start = widget.preview.layer.data, time.perf_counter()
+            before, start = widget.session.preview.layers[source].data, time.perf_counter()
             fields["gamma"].value = gamma
-            while widget.preview.layer.data is before:
+            while widget.session.preview.layers[source].data is before:
                 time.sleep(0.001)
                 QApplication.processEvents()
             waits.append(time.perf_counter() - start)
@@ -58,7 +58,7 @@ def main() -> None:
             widget.run_button.native.click()
             end = time.perf_counter() + tenths / 10
             seconds_until(lambda end=end: time.perf_counter() > end)
-            seconds_until(lambda: not widget.running.compiling)
+            seconds_until(lambda: not widget.session.running.compiling)
             widget.cancel_button.native.click()
             waits.append(seconds_until(idle))
         row(preset, *at_most(max(waits), 1, " s"))

@@ -1,13 +1,17 @@
-"""Use the widgets with the mouse and the keyboard, as a person would."""
+"""Use the widgets with the mouse and the keyboard, or their sessions with no window."""
 
 import time
 
 import numpy as np
+import tifffile
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-PLUGIN, DENOISE, COMPARE = "napari-local-kernels", "Denoise", "Compare local and global"
+from napari_local_kernels import Settings
+
+PLUGIN = "napari-local-kernels"
+DENOISE, COMPARE, FOLDER = "Denoise", "Compare local and global", "Denoise folder"
 NOISE = 100
 
 
@@ -20,12 +24,26 @@ def noisy_steps(shape, seed=0):
     return np.random.default_rng(seed).normal(steps(shape), NOISE).astype(np.float32)
 
 
-def wait_until(condition, seconds=200):
+def write_stack(path, shape=(5, 3, 40, 48), **metadata):
+    """An ImageJ stack ZCYX, whose channels differ tenfold in brightness and in noise."""
+    gains = 10.0 ** -np.arange(shape[1])[:, None, None] * 10
+    pixels = (noisy_steps(shape) * gains).round().astype(np.uint16)
+    metadata = {"axes": "ZCYX", "unit": "um", "spacing": 0.3} | metadata
+    tifffile.imwrite(path, pixels, imagej=True, resolution=(10, 10), metadata=metadata)
+    return pixels, steps(shape) * gains
+
+
+def rms(difference):
+    return np.sqrt(np.mean(np.square(difference)))
+
+
+def wait_until(condition, step=QApplication.processEvents, seconds=120):
     deadline = time.monotonic() + seconds
+    step()
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
-        QApplication.processEvents()
         time.sleep(0.002)
+        step()
 
 
 def wait(seconds):
@@ -33,8 +51,12 @@ def wait(seconds):
     wait_until(lambda: time.monotonic() > end)
 
 
-def settle(widget):
-    wait_until(lambda: all(lane.idle for lane in widget.lanes()))
+def settle(driven):
+    """A widget has to poll its session by itself."""
+    if hasattr(driven, "session"):
+        wait_until(lambda: driven.session.idle)
+    else:
+        wait_until(lambda: driven.idle, driven.poll)
 
 
 def click(control):
@@ -51,11 +73,27 @@ def press(widget, control):
     settle(widget)
 
 
-def run(widget):
-    """Press Run, and return the new layers."""
-    before = list(widget.viewer.layers)
-    press(widget, widget.run_button)
-    return [layer for layer in widget.viewer.layers if layer not in before]
+def run(driven):
+    """Run, and return the new layers."""
+    before = list(driven.viewer.layers)
+    click(driven.run_button) if hasattr(driven, "session") else driven.run()
+    settle(driven)
+    return [layer for layer in driven.viewer.layers if layer not in before]
+
+
+def choose(session, preset=None, **values):
+    if preset:
+        session.settings.start_from(preset)
+    for name, value in values.items():
+        session.settings.set(name, value)
+    settle(session)
+
+
+def shown_settings(driven):
+    """Those of the one selected layer."""
+    settle(driven)
+    (settings,) = getattr(driven, "session", driven).ready.values()
+    return settings
 
 
 def pick(box, text):
@@ -76,6 +114,10 @@ def fill(widget, **values):
     settle(widget)
 
 
+def visible(viewer):
+    return [layer for layer in viewer.layers if layer.visible]
+
+
 def camera_of(viewer):
     return getattr(viewer, "scene", viewer).camera  # it moved in napari 0.9
 
@@ -85,6 +127,4 @@ def grid_of(viewer):
 
 
 def settings_of(layer):
-    from napari_local_kernels import Settings
-
     return Settings.from_dict(layer.metadata["napari_local_kernels"]["settings"])

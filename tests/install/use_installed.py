@@ -22,7 +22,7 @@ for name, count in ((DENOISE, 1), (COMPARE, 3)):
     settle(widget)
     added = run(widget)
     assert len(added) == count
-    assert added[-1].data.std() < sample.data.std()
+    assert added[0].data.std() < sample.data.std()
 viewer.close()
 
 tifffile.imwrite("in.tif", sample.data)

@@ -1,37 +1,25 @@
-"""Real napari viewers. Without a display or Qt these tests fail; they never skip."""
+"""Most tests drive a session on a viewer with no window. None skips for want of a display."""
 
 import numpy as np
 import pytest
-from qtpy.QtWidgets import QFileDialog
+from napari.components import ViewerModel
+from napari.utils.notifications import notification_manager
+from npe2 import PluginManifest
 
-from driving import COMPARE, DENOISE, PLUGIN, noisy_steps, settle
-
-
-@pytest.fixture
-def viewer(make_napari_viewer):
-    made = make_napari_viewer(show=True)
-    made.window.resize(1440, 900)
-    return made
+from driving import PLUGIN, noisy_steps, settle
+from napari_local_kernels._widgets.state.compare import CompareSession
+from napari_local_kernels._widgets.state.denoise import DenoiseSession
 
 
 @pytest.fixture
-def dock(viewer, npe2pm):
-    """Opens a widget by its name, as the Plugins menu does."""
-    from npe2 import PluginManifest
+def viewer():
+    return ViewerModel()
 
-    npe2pm.register(PluginManifest.from_distribution(PLUGIN))
-    opened = []
 
-    def open_widget(name):
-        widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
-        opened.append(widget)
-        settle(widget)
-        return widget
-
-    yield open_widget
-    viewer.layers.clear()
-    for widget in opened:
-        settle(widget)
+@pytest.fixture
+def plugin(npe2pm):
+    for name in (PLUGIN, "napari"):
+        npe2pm.register(PluginManifest.from_distribution(name))
 
 
 @pytest.fixture
@@ -40,26 +28,50 @@ def source(viewer):
 
 
 @pytest.fixture
-def denoise(dock):
-    return dock(DENOISE)
+def attach(viewer):
+    sessions = []
+
+    def attached(kind):
+        sessions.append(kind(viewer))
+        sessions[-1].attach()
+        return sessions[-1]
+
+    yield attached
+    for session in sessions:
+        session.detach()
+        settle(session)
 
 
 @pytest.fixture
-def compare(dock):
-    return dock(COMPARE)
-
-
-@pytest.fixture(params=[DENOISE, COMPARE])
-def either(request, dock):
-    return dock(request.param)
+def denoise(attach):
+    return attach(DenoiseSession)
 
 
 @pytest.fixture
-def choose_file(monkeypatch):
-    """Answers the next file dialogs."""
+def bilateral(denoise):
+    """For tests that Auto would only slow down."""
+    denoise.detach()
+    denoise.settings.start_from("Bilateral")
+    denoise.attach()
+    return denoise
 
-    def answer(path):
-        for dialog in ("getOpenFileName", "getSaveFileName"):
-            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
 
-    return answer
+@pytest.fixture
+def compare(attach):
+    return attach(CompareSession)
+
+
+@pytest.fixture(params=["bilateral", "compare"])
+def either(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(autouse=True)
+def notices(monkeypatch):
+    """What napari was asked to show. A test that expects an error takes it out."""
+    heard = []
+    monkeypatch.setattr(notification_manager, "dispatch", heard.append)
+    yield heard
+    for notice in heard:
+        if hasattr(notice, "exception"):
+            raise notice.exception

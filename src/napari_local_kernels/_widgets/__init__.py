@@ -1,1 +1,1 @@
-"""The napari widgets."""
+"""The napari plugin. Imports point down: qt, state, then layers and tasks."""

@@ -4,27 +4,28 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from npe2 import PluginManifest
 
-from .layer_files import read_layer
+from .layers.reading import read_layers
 
 _PLUGIN = "napari-local-kernels"
+_MANIFEST = Path(__file__).parents[1] / "napari.yaml"
 
 
 def launch(file: Path | None) -> None:
     # Read first, so that a bad file is reported before any window opens.
-    read = None if file is None else read_layer(file)
+    layers = [] if file is None else read_layers(file)
     viewer = napari.Viewer()
-    if read is None:
+    if file is None:
         viewer.open_sample(_PLUGIN, "micrograph")
-    else:
-        viewer.add_image(read[0], **read[1])
-    dock_widgets(viewer, in_front="Compare local and global" if file is None else "Denoise")
+    for data, options, _ in layers:
+        viewer.add_image(data, **options)
+    dock_widgets(viewer)
     napari.run()
 
 
-def dock_widgets(viewer: Any, in_front: str) -> None:
-    docks = {
-        name: viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[0]
-        for name in ("Denoise", "Compare local and global")
-    }
-    docks[in_front].raise_()
+def dock_widgets(viewer: Any) -> None:
+    """All of them as tabs, with the first in front."""
+    names = [one.display_name for one in PluginManifest.from_file(_MANIFEST).contributions.widgets]
+    docks = [viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[0] for name in names]
+    docks[0].raise_()

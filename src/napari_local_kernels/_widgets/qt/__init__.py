@@ -1,0 +1,1 @@
+"""The controls, which draw the state and pass on what the user does."""

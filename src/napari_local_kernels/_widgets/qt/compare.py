@@ -1,0 +1,99 @@
+"""The paper on your own image."""
+
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QTableWidgetItem, QTabWidget
+
+from ..state import reports
+from ..state.compare import AGREEMENT, CONVERGENCE, CURVES, CompareSession
+from ..state.denoise import FLIP_KEY
+from ..state.selection import image_layers
+from . import controls, dialogs, plots
+from .layer_widget import LayerWidget
+
+_PLOTS = {
+    CURVES: (
+        plots.draw_curves,
+        "The kernel and the loss, over the differences t between this image's neighbours. The hump "
+        "at the left is noise: choose γ so that the kernel covers it, and little more.",
+    ),
+    CONVERGENCE: (
+        plots.draw_convergence,
+        "How the MAP solver's objective fell in the last run, less its last value.",
+    ),
+    AGREEMENT: (
+        plots.draw_agreement,
+        "How close each order comes to the MAP solution as σ grows, on a crop. The star is the "
+        "last run, on the whole image. A figure near the unfiltered one means little happened.",
+    ),
+}
+_RUNS_TOOLTIP = "Each run, with the PSNR of the local result and of the input against MAP, in dB."
+_TABS_HEIGHT = 185
+
+
+class CompareWidget(LayerWidget):
+    title = "Compare"
+    session: CompareSession
+
+    def __init__(self, napari_viewer: Any) -> None:
+        session = CompareSession(napari_viewer)
+        tooltip = "Add the local result, the MAP result and their difference."
+        super().__init__(session, tooltip, unfolded=True)
+        self.replace_box = controls.check_box(
+            "Replace last run", "Remove the layers of the last run when the next has its own.",
+            lambda ticked: setattr(session, "replaces_last", ticked),
+        )  # fmt: skip
+        self.reference_box = controls.choice(
+            "reference", "Reference", "A clean image of the same scene, for PSNR and SSIM."
+        )
+        self.score_note = controls.Note()
+        self.csv_button = controls.button(
+            "Save figures…", "Write the numbers of the plots and of the runs as CSV.",
+            lambda: self.guarded(self._save_figures),
+        )  # fmt: skip
+        self.tabs, self.table = QTabWidget(), controls.table(reports.RUN_COLUMNS, _RUNS_TOOLTIP)
+        self.canvases = {
+            name: plots.PlotCanvas(self.viewer, drawer, controls.wrapped(tooltip))
+            for name, (drawer, tooltip) in _PLOTS.items()
+        }
+        for name, page in (*self.canvases.items(), ("Runs", self.table)):
+            self.tabs.setTabToolTip(self.tabs.addTab(page, name), page.toolTip())
+        self.tabs.setFixedHeight(_TABS_HEIGHT)
+        self.actions.insert(0, self.replace_box)
+        self.actions.insert(0, self.grid_box)
+        self.checks.extend([controls.labelled(self.reference_box), self.score_note])
+        self.checks.native.layout().insertWidget(0, self.tabs)
+        self.files.settings_rows.append(self.csv_button)
+
+        self.tabs.currentChanged.connect(self._tab_changed)
+        self.reference_box.changed.connect(session.choose_reference)
+        session.plot_changed.connect(self._draw_plot)
+        self._key_catcher = controls.KeyCatcher(self.native, FLIP_KEY, lambda: None)
+        self.begin()
+
+    def draw(self) -> None:
+        super().draw()
+        self.score_note.say(self.session.score_note)
+        for row, run in list(enumerate(self.session.runs))[self.table.rowCount() :]:
+            self.table.insertRow(row)
+            for column, text in enumerate(reports.run_in_columns(*run)):
+                self.table.setItem(row, column, QTableWidgetItem(text))
+            self.table.scrollToBottom()
+
+    def draw_layers(self) -> None:
+        super().draw_layers()
+        choices = [("None", None), *((one.name, one) for one in image_layers(self.viewer))]
+        controls.offer(self.reference_box, choices, self.session.reference)
+
+    def _draw_plot(self, name: str) -> None:
+        self.canvases[name].put(self.session.plots[name])
+
+    def _tab_changed(self, _: int) -> None:
+        self.session.want_agreement(self.tabs.currentWidget() is self.canvases[AGREEMENT])
+
+    def _save_figures(self) -> None:
+        if path := dialogs.ask_where_to_save(
+            self.native, Path("figures.csv"), "CSV (*.csv)", (".csv",)
+        ):
+            self.session.save_figures(path)

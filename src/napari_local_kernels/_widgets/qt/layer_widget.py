@@ -1,0 +1,90 @@
+"""What the widgets that work on layers share: the layer, the settings, Run and Save."""
+
+from contextlib import suppress
+from typing import Any
+
+from qtpy.QtWidgets import QWidget
+
+from ..state.session import Session
+from . import controls
+from .axes_form import AxesForm
+from .dock import DockWidget
+from .file_buttons import FileButtons
+from .settings_form import SettingsForm
+
+
+class LayerWidget(DockWidget):
+    """A subclass adds to `actions`, beside Run, and to `checks`, and then calls `begin`."""
+
+    def __init__(self, session: Session, run_tooltip: str, *, unfolded: bool = False) -> None:
+        super().__init__(session, session.run, run_tooltip)
+        self.session, self.viewer = session, session.viewer
+        self.layer_box = controls.choice(
+            "layer", "Layer",
+            "The image to work on. It follows the layer list, where you can select several.",
+        )  # fmt: skip
+        self._layer_choices: list[Any] = []
+        self.form = SettingsForm(session, unfolded=unfolded)
+        self.axes_form = AxesForm(session, self.guarded)
+        self.files = FileButtons(session, self.native, self.guarded)
+        self.grid_box = controls.check_box(
+            "Side by side", "Show the source and what was made of it in a grid.",
+            session.show_side_by_side,
+        )  # fmt: skip
+        self.actions, self.checks = controls.row(self.run_button), controls.column()
+        chooser = controls.row(self.layer_box, self.files.open_image, label="Layer")
+        self.top.extend([controls.labelled(chooser, narrow=True), self.form.strength, self.actions])
+        settings, checks = [self.form.folded], [self.checks]
+        self.body.extend([
+            *(settings + checks if unfolded else checks), self.axes_form.summary, self.form.options,
+            *(settings if not unfolded else ()), self.axes_form.folded, self.files.settings_rows,
+        ])  # fmt: skip
+        self.bottom.append(self.files.save_row)
+        self._canvas: Any = None
+        self.viewer.layers.events.removing.connect(self._make_canvas_current)
+        self.layer_box.changed.connect(self._choose_layers)
+        session.selection.refreshed.connect(self.draw_layers)
+        session.selection.changed.connect(self.draw_layers)
+
+    def draw(self) -> None:
+        super().draw()
+        session = self.session
+        self.warning.say(session.warning)
+        self.run_button.enabled = session.can_run
+        self.layer_box.enabled = self.axes_form.calibrate_button.enabled = not session.busy
+        self.axes_form.apply_button.enabled = not session.busy
+        controls.put(self.grid_box, session.side_by_side)
+        self.files.draw()
+
+    def draw_layers(self) -> None:
+        selection = self.session.selection
+        choices = selection.choices()
+        self._layer_choices = list(choices)
+        chosen = self._layer_choices.index(selection.layers) if selection.layers in choices else -1
+        controls.offer(
+            self.layer_box, [(text, i) for i, text in enumerate(choices.values())], chosen
+        )
+
+    def begin(self) -> None:
+        super().begin()
+        self.draw_layers()
+
+    def enter(self) -> None:
+        super().enter()
+        window = self.native
+        while window.parent() and self._canvas is None:
+            window = window.parent()
+            parts = window.findChildren(QWidget)
+            self._canvas = next((one for one in parts if hasattr(one, "_vispy_canvas")), None)
+
+    def _make_canvas_current(self, _: Any) -> None:
+        """When a layer goes, napari runs its pending OpenGL commands in the current context.
+
+        After Qt has painted the window that is another one, and the next drawing can crash.
+        """
+        with suppress(RuntimeError):  # the window has closed
+            if self._canvas is not None:
+                self._canvas.makeCurrent()
+
+    def _choose_layers(self, index: int) -> None:
+        self.session.selection.choose(self._layer_choices[index])

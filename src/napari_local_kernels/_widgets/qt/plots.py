@@ -1,0 +1,127 @@
+"""A small plot in napari's colours, and what the widgets draw in it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from napari.utils.theme import get_theme
+
+from ..state.compare import LAST_RUN, Plot
+from ..tasks.diagnostics import HISTOGRAM, Lines
+
+_BLUE, _ORANGE, _GREY = "#3d9be9", "#e08a00", "#8c8c8c"
+
+
+class PlotCanvas(FigureCanvasQTAgg):
+    """It draws only while it can be seen."""
+
+    def __init__(self, viewer: Any, drawer: Callable[[Axes, Lines], None], tooltip: str) -> None:
+        super().__init__(Figure())
+        self._viewer, self._drawer = viewer, drawer
+        self._plot, self._stale = Plot({}), True
+        self.setToolTip(tooltip)
+        self.setMinimumSize(1, 1)
+
+    def put(self, plot: Plot) -> None:
+        self._plot = plot
+        self.redraw()
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
+        if self._stale:
+            self.redraw()
+
+    def changeEvent(self, event: Any) -> None:
+        super().changeEvent(event)
+        if event.type() == event.Type.StyleChange:  # napari's theme is a style sheet
+            self.redraw()
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # so that the dock scrolls
+
+    def redraw(self) -> None:
+        self._stale = not self.isVisible()
+        if self._stale:
+            return
+        theme, (lines, caption, mark) = get_theme(self._viewer.theme), self._plot
+        figure, ink = self.figure, theme.text.as_hex()
+        figure.clear()
+        figure.set_facecolor(theme.background.as_hex())
+        if lines:
+            axes = figure.add_axes((0.16, 0.23, 0.77, 0.72))
+            self._drawer(axes, lines)
+            axes.set_xlabel(caption, labelpad=2, parse_math=False)
+            if mark is not None and mark <= axes.get_xlim()[1]:
+                axes.axvline(mark, color=ink, linewidth=0.8, linestyle=":")
+            for part in figure.axes:
+                _style(part, ink)
+        else:
+            style: Any = {"size": 9, "ha": "center", "wrap": True, "parse_math": False}
+            figure.text(0.5, 0.5, caption, color=ink, **style)
+        self.draw_idle()
+
+
+def _style(axes: Axes, ink: str) -> None:
+    axes.set_facecolor("none")
+    axes.tick_params(which="both", colors=ink, labelsize=8, length=2)
+    axes.spines[:].set_color(_GREY)
+    legend = axes.get_legend()
+    texts = [axes.xaxis.label, axes.xaxis.offsetText, axes.yaxis.offsetText]
+    for text in (*texts, *(legend.get_texts() if legend else ())):
+        text.set(color=ink, fontsize=8, parse_math=text in texts)
+    own = axes.yaxis.label.get_color() in (_BLUE, _ORANGE)
+    axes.yaxis.label.set(fontsize=8, color=axes.yaxis.label.get_color() if own else ink)
+
+
+def draw_curves(axes: Axes, lines: Lines) -> None:
+    t, kernel = lines["k(t)"]
+    if HISTOGRAM in lines:
+        centres, shares = lines[HISTOGRAM]
+        heights = shares / (shares.max() or 1) * (kernel.max() or 1)
+        style: Any = {"step": "mid", "color": _GREY, "alpha": 0.45, "linewidth": 0}
+        axes.fill_between(
+            centres, heights, label="histogram of the image's\nneighbour differences", **style
+        )
+        axes.legend(frameon=False, loc="center right")
+    axes.plot(t, kernel, color=_BLUE)
+    axes.set_ylabel("kernel k(t)", color=_BLUE)
+    axes.set_xlim(0, t[-1])
+    right: Any = axes.twinx()
+    right.plot(*lines["ρ(t)"], color=_ORANGE)
+    right.set_ylabel("loss ρ(t)", color=_ORANGE)
+    right.set_yticks([])
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def draw_convergence(axes: Axes, lines: Lines) -> None:
+    steps, objective = lines["objective"]
+    excess = objective - objective[-1]
+    axes.plot(steps[excess > 0], excess[excess > 0], ".-", color=_BLUE)
+    if excess.any():
+        axes.set_yscale("log")
+    axes.set_ylabel("objective − last")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def draw_agreement(axes: Axes, lines: Lines) -> None:
+    curves = {name: line for name, line in lines.items() if name != LAST_RUN}
+    styles = zip(curves.items(), (_BLUE, _ORANGE, _GREY), (".-", ".-", "--"), strict=True)
+    for (name, line), colour, style in styles:
+        axes.plot(*line, style, color=colour, label=name)
+    if LAST_RUN in lines:
+        label = f"{LAST_RUN}: {lines[LAST_RUN][1][0]:.1f} dB"
+        axes.plot(*lines[LAST_RUN], "*", color="#d6408b", markersize=9, label=label)
+    axes.set_ylabel("PSNR against MAP, dB")
+    axes.legend(frameon=False, fontsize=8, labelspacing=0.2)
+
+
+def draw_profile(axes: Axes, lines: Lines) -> None:
+    """The source, and then its result."""
+    for (name, line), style in zip(lines.items(), ((_GREY, 0.8), (_ORANGE, 1.4)), strict=False):
+        axes.plot(*line, color=style[0], linewidth=style[1], label=name)
+    axes.set_ylabel("intensity")
+    axes.legend(frameon=False, fontsize=8, ncols=2, loc="upper right", borderpad=0)
+    axes.margins(x=0, y=0.2)

@@ -1,0 +1,131 @@
+"""A control for each setting, made from its description."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui import widgets
+
+from ..._api.setting_fields import Field
+from ..._methods.registry import METHODS
+from ..state.fields import FORM_FIELDS, STORED_CURVE, STRENGTH
+from ..state.session import Session
+from ..state.settings import OPTIONS
+from . import controls
+
+_CHANGED = "changed"
+_PARSERS = {"number": controls.number, "integer": controls.whole_number, "sides": controls.sides}
+
+
+class SettingsForm:
+    """It has three parts, which the widget places: `strength`, `options` and `folded`."""
+
+    def __init__(self, session: Session, *, unfolded: bool) -> None:
+        self._session, self._settings = session, session.settings
+        self.fields: dict[str, Any] = {name: control_for(one) for name, one in FORM_FIELDS.items()}
+        self.preset = controls.choice(
+            "preset", "Preset",
+            "Auto measures the layer's noise and chooses everything. The others are well-known "
+            "denoisers, set for that noise. Choosing one lets go of what you have typed.",
+        )  # fmt: skip
+        self.same_box = controls.check_box(
+            "Same settings for every image",
+            "Treat every other layer exactly as the selected ones, channel by channel, and do not "
+            "adapt to its noise. Use it to compare control and treated samples.",
+            self._settings.keep_the_same,
+        )
+        self.strength = controls.labelled(self.fields[STRENGTH], narrow=True)
+        self.options = controls.column(*(self.fields[name] for name in OPTIONS), self.same_box)
+        more = self._group(lambda field: field.group != "everyday")
+        self.more_button = controls.fold(
+            "More settings", "Patches, the filter's form and the solver's limits.", more
+        )
+        everyday = self._group(lambda field: field.group == "everyday", self.preset)
+        content = controls.column(everyday, self.more_button, more)
+        self.fold_button = controls.fold(
+            "Settings", "The preset, the method, the kernel or loss, γ and the window.", content,
+            unfolded=unfolded,
+        )  # fmt: skip
+        self.folded = controls.column(self.fold_button, content)
+
+        self.preset.changed.connect(self._choose_preset)
+        for name, control in self.fields.items():
+            control.changed.connect(lambda _, name=name: self._edited(name))
+        self._settings.changed.connect(self._draw)
+
+    def _group(self, belongs: Callable[[Field], bool], *first: Any) -> widgets.Container[Any]:
+        names = [name for name, field in FORM_FIELDS.items() if belongs(field)]
+        parts = [self.fields[name] for name in names if name not in (STRENGTH, *OPTIONS)]
+        boxes = [part for part in parts if isinstance(part, widgets.CheckBox)]
+        others = [part for part in parts if not isinstance(part, widgets.CheckBox)]
+        return controls.column(controls.labelled(*first, *others), *boxes)
+
+    def _choose_preset(self, name: str) -> None:
+        if name != _CHANGED:
+            self._settings.start_from(name)
+
+    def _edited(self, name: str) -> None:
+        self._settings.set(name, self.fields[name].value)
+
+    def _draw(self) -> None:
+        layer, settings = self._session.selection.first, self._settings
+        choice, values = settings.choice(layer), settings.values(layer)
+        starts = [(name, name) for name in settings.starts]
+        changed = bool(choice.typed.keys() - {*OPTIONS})
+        if changed or choice.stored:
+            starts.append((choice.start + ", changed" * changed, _CHANGED))
+        controls.offer(self.preset, starts, _CHANGED if changed or choice.stored else choice.start)
+        controls.put(self.same_box, settings.same_for_all)
+        if noise := settings.noise(layer):
+            self.fields["gamma"].offer(controls.log_stops(noise / 20, noise * 20))
+        applicable = settings.applicable(layer)
+        for name, control in self.fields.items():
+            if FORM_FIELDS[name].kind == "choice":
+                controls.offer(control, self._choices(name, values), values.get(name))
+            elif isinstance(control, widgets.CheckBox):
+                controls.put(control, bool(values.get(name)))
+            else:
+                controls.put(control, values.get(name))
+            if control.native.isHidden() == (name in applicable):
+                control.visible = name in applicable
+
+    def _choices(self, name: str, values: dict[str, Any]) -> list[tuple[str, Any]]:
+        choices = [(label, value) for value, label in FORM_FIELDS[name].choices.items()]
+        base = self._settings.base(self._session.selection.first)
+        if name == "curve" and base and values["curve"] == STORED_CURVE:
+            label = repr(base.curve._with_gamma(1)).replace("gamma=1.0", "γ")
+            choices.append((f"Stored: {label}", STORED_CURVE))
+        if name == "method" and self._settings.both_views:
+            choices = [one for one in choices if not METHODS[one[1]].is_global]
+        return choices
+
+
+def control_for(field: Field) -> Any:
+    if field.kind == "choice":
+        return controls.choice(field.name, field.label, field.help)
+    if field.kind == "flag" or field.group == "measured":
+        return widgets.CheckBox(
+            name=field.name, text=field.label, tooltip=controls.wrapped(field.help)
+        )
+    unit = f" In {field.unit}." if field.unit else " Without units." * (field.kind == "number")
+    words = {str(word): word for word in field.choices} | ({"": None} if field.optional else {})
+    typed = controls.Typed(
+        field.name, field.label, field.help + unit, _or(_PARSERS[field.kind], words)
+    )
+    if field.optional:
+        typed.text.native.setPlaceholderText("none")
+    if field.usual:
+        low, high = field.usual
+        step = 2 if field.kind == "sides" else 1
+        whole = range(int(low), int(high) + 1, step)
+        typed.offer(controls.log_stops(low, high) if field.kind == "number" else whole)
+    return typed
+
+
+def _or(parse: Callable[[str], Any], words: dict[str, Any]) -> Callable[[str], Any]:
+    def either(text: str) -> Any:
+        try:
+            return words[text.lower()] if text.lower() in words else parse(text)
+        except ValueError as error:
+            raise ValueError(", or ".join([str(error), *(w or "empty" for w in words)])) from None
+
+    return either

@@ -1,0 +1,260 @@
+"""The state of Compare: both methods on each layer, a list of the runs, and the figures."""
+
+import csv
+import weakref
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Image
+from psygnal import Signal
+
+from ..._api import running
+from ..._api.presets import comparison_settings
+from ..._api.settings import Settings
+from ..._engine.threads import ThreadPool
+from ..._model.arrays import Array
+from ..layers import results
+from ..layers.geometry import levels_of
+from ..tasks import diagnostics
+from ..tasks.comparing import Compared, compare_levels, peak_of
+from ..tasks.crops import Crop
+from ..tasks.scores import Score, score_comparison
+from ..tasks.worker import Work, Worker, reason_for
+from . import reports
+from .selection import Selection, image_layers
+from .session import Session
+from .settings import USUAL_PRESETS, LayerSettings
+
+CURVES, CONVERGENCE, AGREEMENT = PLOTS = ("Curves", "Convergence", "Agreement")
+LAST_RUN = "last run"
+_PAPER = "The paper's loss"
+_FIGURES = ("psnr", "psnr_input", "peak", "error_bound", "local_seconds", "map_seconds")
+
+
+class Plot(NamedTuple):
+    lines: dict[str, tuple[Array, Array]]  #: the x values and the y values, by name
+    caption: str = ""  #: of the x axis; without lines, it is shown alone
+    mark: float | None = None  #: the present γ or σ
+
+
+class Run(NamedTuple):
+    source: str
+    settings: Settings
+    figures: dict[str, float | None]
+
+
+class _Last(NamedTuple):
+    layers: tuple[Image, ...]  #: local, MAP and their difference
+    settings: Settings
+    done: Compared
+
+
+def _compare_settings(selection: Selection) -> LayerSettings:
+    presets = {_PAPER: comparison_settings} | USUAL_PRESETS
+    return LayerSettings(selection, presets, start=_PAPER, both_views=True)
+
+
+class CompareSession(Session):
+    """The plots and the scores are those of the first selected layer."""
+
+    plot_changed = Signal(str)
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__(viewer, _compare_settings)
+        self.side_by_side, self.replaces_last = True, False
+        self.plots = {name: Plot({}) for name in PLOTS}
+        self.runs: list[Run] = []
+        self.scores: dict[str, Score] = {}
+        self.score_note = ""
+        self._last: dict[Image, _Last] = {}  # by source
+        self._reference: weakref.ref[Image] | None = None
+        self._wants_agreement = False
+        self._swept: Settings | None = None
+        self._counting, self._sweeping, self._scoring = Worker(), Worker(), Worker()
+        self.watch(self._counting, self._sweeping, self._scoring)
+        self.settings_changed.connect(self._start_figures_again)
+        self._sweeping.failed.connect(self._cannot_sweep)
+        self._scoring.failed.connect(self._cannot_score)
+
+    @property
+    def reference(self) -> Image | None:
+        layer = self._reference() if self._reference else None
+        return layer if layer in image_layers(self.viewer) else None
+
+    def choose_reference(self, layer: Image | None) -> None:
+        self._reference = None if layer is None else weakref.ref(layer)
+        self._score()
+
+    def want_agreement(self, wanted: bool) -> None:
+        """It takes many solves, and so is computed only while it is looked at, or after Run."""
+        self._wants_agreement = wanted
+        if wanted:
+            self._sweep()
+
+    def compile_for(self, image: Any, settings: Settings, pool: ThreadPool) -> None:
+        for one in running.both_views(settings):
+            super().compile_for(image, one, pool)
+
+    def work(self, source: Image, settings: Settings) -> Work:
+        return partial(compare_levels, levels_of(source), settings, self.view(source))
+
+    def finish(self, done: dict[Image, tuple[Settings, Compared]]) -> list[Image]:
+        for last in self._last.values() if self.replaces_last else ():
+            for layer in last.layers:
+                if layer in self.viewer.layers and layer not in done:
+                    self.viewer.layers.remove(layer)
+        self._last = {}
+        for source, (settings, compared) in done.items():
+            self._last[source] = _Last(self._add(source, settings, compared), settings, compared)
+            figures = {name: getattr(compared.figures, name) for name in _FIGURES}
+            self.runs.append(Run(source.name, settings, figures))
+        self._show_figures()
+        self._sweep()
+        return [last.layers[1] for last in self._last.values()]
+
+    def arrange(self) -> None:
+        present = self.viewer.layers
+        rows = [(source, *last.layers) for source, last in self._last.items()]
+        # The figures hold images, which must not outlive their layers.
+        self._last = {row[0]: self._last[row[0]] for row in rows if row[0] in present}
+        if not any(layer in present for row in rows for layer in row[1:]):
+            self._last = {}
+        whole = all(layer in present for row in rows for layer in row)
+        in_focus = self._last.keys() >= set(self.selection.layers)
+        if self.side_by_side and rows and whole and in_focus and not self._works_elsewhere():
+            self.display.in_grid(list(zip(*rows, strict=True)))
+        else:
+            self.display.restore()
+
+    def save_figures(self, path: Path) -> None:
+        with path.open("w", newline="", encoding="utf-8-sig") as file:
+            csv.writer(file).writerows([("plot", "series", "x", "value"), *self._rows()])
+        self.say(f"Saved {path.name}.")
+
+    def _works_elsewhere(self) -> bool:
+        """Whether the grid would hide a preview, or a selected result of another run."""
+        own = [layer for last in self._last.values() for layer in last.layers]
+        return any(
+            results.role_of(layer) == results.PREVIEW
+            or (
+                results.role_of(layer)
+                and layer in self.viewer.layers.selection
+                and layer not in own
+            )
+            for layer in self.viewer.layers
+        )
+
+    def _add(self, source: Image, settings: Settings, done: Compared) -> tuple[Image, ...]:
+        viewer, added = self.viewer, []
+        views = zip(("local", "MAP"), running.both_views(settings), done[:2], strict=True)
+        for label, one, levels in views:
+            name = results.free_name(viewer, f"{source.name} {self.ending} {label}", one)
+            record = results.record_for(source, one, results.RESULT)
+            added.append(results.result_layer(source, levels, name, record))
+        name = results.free_name(viewer, f"{source.name} {results.DIFFERENCE}", settings)
+        record = results.record_for(source, settings, results.DIFFERENCE)
+        added.append(results.difference_layer(source, done.difference, done.limit, name, record))
+        return tuple(results.insert(viewer, layer) for layer in added)
+
+    def _current(self) -> _Last | None:
+        """The last run, if it had the settings that are shown."""
+        last = self._last.get(self.selection.first)
+        return last if last and last.settings == self.ready.get(self.selection.first) else None
+
+    def _put(self, name: str, plot: Plot) -> None:
+        self.plots[name] = plot
+        self.plot_changed.emit(name)
+
+    def _start_figures_again(self) -> None:
+        self._counting.cancel()
+        self._sweeping.cancel()
+        self._swept = None
+        self._put(AGREEMENT, Plot({}))
+        self._show_figures()
+        if not self.ready:
+            self._put(CURVES, Plot({}))
+            return
+        source, settings = next(iter(self.ready.items()))
+        scaled = settings.curve._uses_gamma
+        caption = "difference t" + " (dotted: γ)" * scaled
+
+        def draw(lines: dict[str, tuple[Array, Array]]) -> None:
+            self._put(CURVES, Plot(lines, caption, settings.gamma if scaled else None))
+
+        self._counting.submit(self.on_crop(source, diagnostics.curves_over_differences), draw)
+        self.want_agreement(self._wants_agreement)
+
+    def _show_figures(self) -> None:
+        """Those of the last run, or none if the settings have changed since."""
+        if last := self._current():
+            objective = last.done.figures.solution.objective
+            history = {"objective": (np.arange(len(objective)), objective)}
+            self._put(CONVERGENCE, Plot(history, "iteration"))
+            whose = f"{self.selection.layers[0].name}: " * (len(self._last) > 1)
+            self.say(whose + reports.of_compared(last.done, last.settings))
+            self._mark_last_run()
+        else:
+            self._put(CONVERGENCE, Plot({}, "Run shows the solver's progress here."))
+            self.say("")
+        self._score()
+
+    def _sweep(self) -> None:
+        if not self.ready or self._swept is not None:
+            return
+        source, settings = next(iter(self.ready.items()))
+        image, view = levels_of(source)[0], self.view(source)
+
+        def sweep(crop: Crop, pool: ThreadPool) -> Plot:
+            columns = diagnostics.agreement_by_sigma(crop, peak_of(image, settings, view), pool)
+            sigmas = columns.pop("sigma")
+            whole = crop.pixels.shape == tuple(image.shape)
+            where = "" if whole else f"; lines: a crop of {crop.size_in_words}"
+            lines = {name: (sigmas, values) for name, values in columns.items()}
+            return Plot(lines, f"strength σ{where}", settings.sigma)
+
+        def draw(plot: Plot) -> None:
+            self._put(AGREEMENT, plot)
+            self._mark_last_run()
+
+        self._swept = settings
+        self._put(AGREEMENT, Plot({}, "Solving a crop at several strengths…"))
+        self._sweeping.submit(self.on_crop(source, sweep), draw)
+
+    def _mark_last_run(self) -> None:
+        plot, last = self.plots[AGREEMENT], self._current()
+        if plot.lines and last:
+            point = np.array([last.settings.sigma]), np.array([last.done.figures.psnr])
+            self._put(AGREEMENT, plot._replace(lines=plot.lines | {LAST_RUN: point}))
+
+    def _cannot_sweep(self, error: Exception) -> None:
+        self._put(AGREEMENT, Plot({}, reason_for(error)))
+
+    def _score(self) -> None:
+        self._scoring.cancel()
+        self._scored({})
+        if (last := self._current()) and self.reference is not None:
+            images = (levels_of(layer)[0] for layer in (self.selection.first, self.reference))
+            task = partial(score_comparison, *images, last.done, last.settings)
+            self._scoring.submit(task, self._scored)
+
+    def _scored(self, scores: dict[str, Score]) -> None:
+        self.scores, self.score_note = scores, reports.of_scores(scores)
+        self.changed.emit()
+
+    def _cannot_score(self, error: Exception) -> None:
+        self.score_note = reason_for(error)
+        self.changed.emit()
+
+    def _rows(self) -> Iterator[tuple[str, str, Any, float]]:
+        for title, plot in self.plots.items():
+            for name, (xs, ys) in plot.lines.items():
+                yield from ((title, name, float(x), float(y)) for x, y in zip(xs, ys, strict=True))
+        for number, run in enumerate(self.runs, 1):
+            figures = {"sigma": run.settings.sigma, "gamma": run.settings.gamma} | run.figures
+            yield from (("Run", name, number, v) for name, v in figures.items() if v is not None)
+        for name, scored in self.scores.items():
+            for figure, value in scored._asdict().items():
+                yield "Reference", f"{figure} of {name}", "", value

@@ -1,0 +1,103 @@
+"""Show some layers in the place of others, or side by side, and put everything back afterwards."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from napari.layers import Image
+
+from ..layers.geometry import covers
+from ..layers.results import made_from, shows_through
+
+
+def visibility(
+    viewer: Any,
+    shown: Mapping[Image, Image],
+    is_visible: Callable[[Image], bool] = lambda layer: layer.visible,
+) -> dict[Image, bool]:
+    """What to show and hide, so that a layer is seen in the place of each source."""
+    visible: dict[Image, bool] = {}
+    for source, layer in shown.items():
+        visible |= dict.fromkeys(made_from(viewer, source), False)
+        # It stays beneath a layer that hides it, since a preview may be smaller than the view.
+        visible[source] = not shows_through(layer) and not shows_through(source)
+        visible[layer] = True
+    lowest = min(shown.values(), key=viewer.layers.index)
+    covered = False
+    for layer in list(viewer.layers)[viewer.layers.index(lowest) + 1 :]:
+        if isinstance(layer, Image) and layer not in visible:
+            # With an opaque layer go those above it, which would be its other channels.
+            covered |= is_visible(layer) and not shows_through(layer) and covers(layer, lowest)
+            if covered and covers(layer, lowest):
+                visible[layer] = False
+    return visible
+
+
+class Display:
+    """Only what differs from the last arrangement is touched: a lazy layer is slow to show."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self._grid = getattr(viewer, "canvas", viewer).grid  # it moved in napari 0.9
+        self._before: dict[tuple[int, str], tuple[Any, Any]] = {}
+        self._order: list[Any] = []
+
+    def in_place(self, shown: Mapping[Image, Image]) -> None:
+        """Show one layer for each source."""
+        self._restore_order()
+        wanted = visibility(self._viewer, shown, self._was_visible).items()
+        self._apply([(layer, "visible", visible) for layer, visible in wanted])
+
+    def alone(self, layer: Image) -> None:
+        """Show this image and no other."""
+        self._restore_order()
+        images = (one for one in self._viewer.layers if isinstance(one, Image))
+        self._apply([(image, "visible", image is layer) for image in images])
+
+    def in_grid(self, cells: Sequence[Sequence[Image]]) -> None:
+        """Show these layers alone, in reading order. Each cell has as many as the others."""
+        layers = [layer for cell in cells for layer in cell]
+        self._order = self._order or list(self._viewer.layers)
+        self._put_in_order(layers)
+        wanted = [(layer, "visible", layer in layers) for layer in self._viewer.layers]
+        for layer in layers:
+            if hasattr(layer, "name_overlay"):  # not in napari 0.6
+                wanted += [
+                    (layer.name_overlay, "visible", True),
+                    (layer.name_overlay, "font_size", 8),
+                ]
+        columns = len(cells) if len(cells) < 3 else -(-len(cells) // 2)
+        grid = {"stride": len(cells[0]), "shape": (-(-len(cells) // columns), columns)}
+        grid |= {"spacing": 4, "enabled": True}
+        self._apply([*wanted, *((self._grid, name, value) for name, value in grid.items())])
+
+    def restore(self) -> None:
+        self._restore_order()
+        self._apply([])
+
+    def _was_visible(self, layer: Image) -> bool:
+        return bool(self._before.get((id(layer), "visible"), (layer, layer.visible))[1])
+
+    def _apply(self, wanted: list[tuple[Any, str, Any]]) -> None:
+        gridded = self._grid.enabled, self._grid.shape
+        changes = {(id(holder), name): (holder, value) for holder, name, value in wanted}
+        undone = {key: self._before.pop(key) for key in list(self._before) if key not in changes}
+        for key, (holder, value) in (undone | changes).items():
+            if key in changes:
+                self._before.setdefault(key, (holder, getattr(holder, key[1])))
+            if getattr(holder, key[1]) != value:
+                setattr(holder, key[1], value)
+        if gridded != (self._grid.enabled, self._grid.shape) and self._viewer.layers:
+            self._viewer.fit_to_view()
+
+    def _restore_order(self) -> None:
+        order, self._order = self._order, []
+        self._put_in_order([layer for layer in order if layer in self._viewer.layers])
+
+    def _put_in_order(self, lowest: list[Any]) -> None:
+        """napari fills the grid from the bottom of the list."""
+        layers, selected = self._viewer.layers, list(self._viewer.layers.selection)
+        for place, layer in enumerate(lowest):
+            if layers[place] is not layer:
+                layers.move(layers.index(layer), place)
+        if set(selected) != set(layers.selection):
+            layers.selection = selected

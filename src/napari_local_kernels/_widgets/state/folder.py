@@ -1,0 +1,138 @@
+"""The state of Denoise folder: what the command would be given, and how the run is going."""
+
+import hashlib
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..._api.settings import Settings
+from ..._pipeline.batch import Summary
+from ..._pipeline.command_line import command_words, flag
+from ..._pipeline.denoising import Denoise
+from ..._pipeline.options import Options
+from ..._pipeline.settings_choice import SettingsChoice
+from ..tasks.folder import FAILED, FileStatus, FolderRun
+from .activity import Activity
+from .denoise import DenoiseSession
+from .fields import Unreadable
+
+AUTO, AS_SHOWN, FROM_FILE = STARTS = ("Auto for each file", "As in Denoise", "From a file…")
+#: The switches among the pipeline's options: the label and the help of each.
+SWITCHES = {
+    "skip_finished": (
+        "Skip finished files",
+        "Leave alone the results that the same settings have made of the same files. So Run goes "
+        "on where it was stopped.",
+    ),
+    "overwrite": (
+        "Replace other results",
+        "Without this, a file whose result exists already counts as a failure.",
+    ),
+}
+
+
+class FolderSession(Activity):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.source = self.target = ""
+        self.starts_from, self.settings_file = AUTO, Path()
+        #: For Auto, as keywords of `denoise_file`.
+        self.changes: dict[str, Any] = {}
+        self.options: dict[str, Any] = {"skip_finished": True}
+        self._run: FolderRun | None = None
+        self._revision = 0
+
+    @property
+    def proposed_target(self) -> str:
+        source = Path(self.source).expanduser()
+        return str(source.with_name(f"{source.name}_denoised")) if source.name else ""
+
+    @property
+    def files(self) -> dict[Path, FileStatus]:
+        """A file that was cancelled counts as one that is waiting."""
+        listed = dict(self._run.files) if self._run else {}
+        return {
+            path: FileStatus() if status.percent is not None and not self.busy else status
+            for path, status in listed.items()
+        }
+
+    @property
+    def problems(self) -> list[str]:
+        """The failures with their reasons, and the warnings about the folder."""
+        failed = ((path, one) for path, one in self.files.items() if one.stage == FAILED)
+        lines = [f"{path.name}: {one.notes[-1]}" for path, one in failed]
+        return [with_labels(line) for line in (*lines, *(self._run.warnings if self._run else ()))]
+
+    def run(self) -> None:
+        options = Options(*self._folders(), **self._given(self.options))
+        verb = Denoise(SettingsChoice.of(self._settings(), **self._changes()))
+        self._run = FolderRun(verb, options)
+        self.start("Denoising the folder", self._run, self._finished)
+
+    def cancel(self) -> None:
+        self.running.cancel()
+        self.say("Cancelled. The finished files stay, and Run goes on with the others.")
+
+    def command(self) -> str:
+        """The settings of Denoise go to a file in the output folder, which the command names."""
+        source, target = self._folders()
+        settings, note = self._settings(), ""
+        if isinstance(settings, Settings):
+            digest = hashlib.sha256(settings.to_json().encode()).hexdigest()[:8]
+            target.mkdir(parents=True, exist_ok=True)
+            settings.save(path := target / f"settings-{digest}.json")
+            settings, note = path, f" Its settings are in {path.name}, in the output folder."
+        keywords = {"settings": settings, **self._changes(), **self._given(self.options)}
+        words = command_words("denoise", source, target, **keywords)
+        self.say(f"Copied the command.{note}")
+        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+    def say(self, text: str) -> None:
+        super().say(with_labels(text))
+
+    def poll(self) -> None:
+        super().poll()
+        if self._run and self._run.revision != self._revision:
+            self._revision = self._run.revision
+            self.changed.emit()
+
+    def _folders(self) -> tuple[Path, Path]:
+        source = Path(self.source).expanduser().absolute()
+        if not (self.source and source.is_dir()):
+            raise ValueError(f"Choose the input folder; there is none at {self.source!r}.")
+        return source, Path(self.target or self.proposed_target).expanduser().absolute()
+
+    def _settings(self) -> Settings | Path | None:
+        if self.starts_from == AS_SHOWN:
+            return DenoiseSession.settings_shown_in(self.viewer)
+        return self.settings_file if self.starts_from == FROM_FILE else None
+
+    def _changes(self) -> dict[str, Any]:
+        changes = self._given(self.changes) if self.starts_from == AUTO else {}
+        return {name: value for name, value in changes.items() if (name, value) != ("strength", 1)}
+
+    @staticmethod
+    def _given(values: dict[str, Any]) -> dict[str, Any]:
+        for value in values.values():
+            if isinstance(value, Unreadable):
+                raise ValueError(value.reason)
+        return {name: v for name, v in values.items() if v is not None and v is not False}
+
+    def _finished(self, summary: Summary) -> None:
+        stages = [status.stage for status in self.files.values()]
+        counts = (f"{stages.count(stage)} {stage}" for stage in dict.fromkeys(stages))
+        self.say(f"Of {summary.source_count} files: {', '.join(counts)}.")
+
+
+def with_labels(text: str) -> str:
+    """The pipeline names an option by its keyword. Those that have no control keep their flag."""
+
+    def label(keyword: re.Match[str]) -> str:
+        name = keyword[1]
+        return f"“{SWITCHES[name][0]}”" if name in SWITCHES else f"the command's {flag(name)}"
+
+    return re.sub(r"`(\w+)`", label, text)

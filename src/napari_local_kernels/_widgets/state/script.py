@@ -1,0 +1,77 @@
+"""Python that makes a layer again."""
+
+import dataclasses
+from typing import Any
+
+from napari.layers import Image
+
+from ... import kernels
+from ..._api.settings import Settings
+from ..layers import results
+
+_EXPRESSIONS = {
+    results.RESULT: "lk.denoise(image, settings)",
+    results.REMOVED: "image - lk.denoise(image, settings)",
+    results.DIFFERENCE: "lk.compare(image, settings).difference",
+}
+
+
+def script_for_layers(layers: list[Image]) -> str:
+    steps = []
+    for layer in layers:
+        record, source = results.record_of(layer), results.source_of(layer)
+        name = record["source"] if source is None else source.name
+        steps.append(_lines(record, name, layer.multiscale, source is not None and source.rgb))
+    return _script(steps)
+
+
+def script_for_settings(ready: dict[Image, Settings]) -> str:
+    records = {one: results.record_for(one, ready[one], results.RESULT) for one in ready}
+    return _script([_lines(records[one], one.name, one.multiscale, one.rgb) for one in ready])
+
+
+def _script(steps: list[list[str]]) -> str:
+    """It leaves ``result``, and for several layers the list ``results``."""
+    several = len(steps) > 1
+    lines = ["import napari", "import napari_local_kernels as lk"]
+    lines += ["import numpy as np"] * any("np.stack" in step[0] for step in steps)
+    lines += ["", "layers = napari.current_viewer().layers", *["results = []"] * several]
+    for step in steps:
+        lines += ["", *step, *["results.append(result)"] * several]
+    return "\n".join(lines) + "\n"
+
+
+def _lines(record: dict[str, Any], source: str, multiscale: bool, rgb: bool) -> list[str]:
+    data, role, split = f".data{'[0]' * multiscale}", record["role"], record.get("split")
+    image = f"layers[{source!r}]{data}"
+    if split:  # the settings are those of all channels together
+        image = f"np.stack([layers[name]{data} for name in {split['sources']!r}], {split['axis']})"
+    lines = [
+        f"image = {image}",
+        "settings = lk.Settings(",
+        *(f"    {argument}," for argument in _arguments(Settings.from_dict(record["settings"]))),
+        ")",
+        f"result = {_EXPRESSIONS[role]}",
+    ]
+    if split:
+        lines.append(f"result = result[{':, ' * split['axis']}{split['index']}]")
+    if rgb and role != results.RESULT:
+        lines.append("result = result[..., :3].transpose(-1, *range(result.ndim - 1))")
+    return lines
+
+
+def _arguments(settings: Settings) -> list[str]:
+    curve = repr(settings.curve).replace("-inf", '-float("inf")')
+    module = "kernels" if hasattr(kernels, curve.partition("(")[0]) else "losses"
+    arguments = [f"lk.{module}.{curve}"]
+    for field in dataclasses.fields(Settings)[1:]:
+        if (value := getattr(settings, field.name)) != field.default:
+            arguments.append(f"{field.name}={_source_code(value)}")
+    return arguments
+
+
+def _source_code(value: Any) -> str:
+    if not dataclasses.is_dataclass(value):
+        return repr(value)
+    given = (f"{f.name}={_source_code(getattr(value, f.name))}" for f in dataclasses.fields(value))
+    return f"lk.{type(value).__name__}({', '.join(given)})"

@@ -1,0 +1,297 @@
+"""What every widget has: the selected layers, their settings, and a Run off the GUI thread."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from napari.layers import Image
+from psygnal import Signal
+
+from ... import kernels
+from ..._api.plan import Plan
+from ..._api.settings import Settings
+from ..._engine.threads import ThreadPool
+from ..._engine.tiles import Region
+from ..layers import results
+from ..layers.geometry import levels_of, region_in_view
+from ..tasks import diagnostics, warm_up
+from ..tasks.crops import SMALL_CROP, Crop, crop_around
+from ..tasks.worker import Work, Worker, in_turn
+from .activity import Activity
+from .display import Display, visibility
+from .layout import describe
+from .selection import Selection
+from .settings import AUTO, LayerSettings
+
+NO_IMAGE = "There is no image layer. Open an image, or try File ▸ Open Sample."
+_LIST_EVENTS = ("inserted", "removed", "moved", "reordered", "name")
+_AXES_EVENTS = ("scale", "units", "axis_labels", "affine")
+
+
+class Session(Activity):
+    """A subclass says what Run computes for a layer, and which layers it makes of that."""
+
+    #: Ends the name of a saved result.
+    ending = "denoised"
+    settings_changed = Signal()
+
+    def __init__(self, viewer: Any, settings: Callable[[Selection], LayerSettings]) -> None:
+        super().__init__()
+        # napari's proxy wraps each layer anew, and layers are told apart by identity here.
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.selection = Selection(self.viewer)
+        self.settings = settings(self.selection)
+        self.display = Display(self.viewer)
+        self.side_by_side = False
+        #: The settings of the selected layers, if they all have some that can run.
+        self.ready: dict[Image, Settings] = {}
+        self.warning = self.description = ""
+        self._checking, self._compiling = Worker(), Worker()
+        self._attached = self._waiting = self._needs_sources = False
+        self._arranging = self._arrange_due = self._layer_added = False
+        self._refused = True
+        self.selection.changed.connect(self._sources_changed)
+        self.settings.changed.connect(self._settings_changed)
+        self.watch(self.settings.measuring, self._checking, self._compiling)
+
+    # For subclasses
+
+    def work(self, source: Image, settings: Settings) -> Work:
+        """What Run computes on its thread."""
+        raise NotImplementedError
+
+    def finish(self, done: dict[Image, tuple[Settings, Any]]) -> list[Image]:
+        """Add the layers for each source's outcome. Return the one to show for each source."""
+        raise NotImplementedError
+
+    def arrange(self) -> None:
+        """Tell `display` what to show."""
+        self.display.restore()
+
+    def compile_for(self, image: Any, settings: Settings, pool: ThreadPool) -> None:
+        warm_up.compile_for(image, settings, pool)
+
+    def view(self, source: Image) -> Region:
+        return region_in_view(self.viewer, source, 0)
+
+    def on_crop(self, source: Image, task: Callable[[Crop, ThreadPool], Any]) -> Work:
+        arguments = levels_of(source)[0], self.ready[source], self.view(source), SMALL_CROP
+        return lambda pool: task(crop_around(*arguments), pool)
+
+    @contextmanager
+    def changing_layers(self) -> Iterator[None]:
+        """Add or remove layers in the user's own arrangement, and arrange them afterwards."""
+        nested, self._arranging = self._arranging, True
+        try:
+            self.display.restore()
+            yield
+        finally:
+            self._arranging = nested
+        if not nested:
+            self.selection.refresh()
+            self.rearrange()
+
+    def suspend(self) -> None:
+        """Drop all that depends on the settings, until they are refreshed."""
+        self.ready = {}
+        self.settings.measuring.cancel()
+        self.settings_changed.emit()
+
+    def rearrange(self) -> None:
+        self._arranging, self._arrange_due = True, False
+        try:
+            self.arrange() if self._attached else self.display.restore()
+        finally:
+            self._arranging = False
+        self.changed.emit()
+
+    # For the controls
+
+    @property
+    def busy(self) -> bool:
+        return self._waiting or super().busy
+
+    @property
+    def can_run(self) -> bool:
+        return not (self._refused or self.busy)
+
+    @property
+    def idle(self) -> bool:
+        return super().idle and not (self._arrange_due or self._layer_added)
+
+    @property
+    def percent(self) -> int:
+        return self.settings.measuring.percent if self._waiting else super().percent
+
+    def selected_results(self) -> list[Image]:
+        """The selected results and differences; without any, the sources' latest results."""
+        chosen = [one for one in self.viewer.layers if one in self.viewer.layers.selection]
+        made = [layer for layer in chosen if "settings" in results.record_of(layer)]
+        return made or [one for one in map(self.result_of, self.selection.layers) if one]
+
+    def result_of(self, source: Image) -> Image | None:
+        """A source's selected result, or else its latest."""
+        made = results.made_from(self.viewer, source)
+        made = [layer for layer in made if results.role_of(layer) == results.RESULT]
+        selected = [layer for layer in made if layer in self.viewer.layers.selection]
+        return next(reversed(selected or made), None)
+
+    def show_side_by_side(self, shown: bool) -> None:
+        self.side_by_side = shown
+        self.rearrange()
+
+    def run(self) -> None:
+        self._waiting = not (self.ready or self._refused)
+        if self._waiting:
+            self.doing = "Measuring the noise"
+            self.changed.emit()
+        elif self.ready:
+            ready = self.ready
+            works = [self.work(source, settings) for source, settings in ready.items()]
+            self.start("Running", in_turn(works), partial(self._ran, ready))
+            self._needs_sources = True
+
+    def start(self, doing: str, work: Work, done: Callable[[Any], object]) -> None:
+        self._needs_sources = False
+        super().start(doing, work, done)
+
+    def cancel(self) -> None:
+        self._waiting = False
+        super().cancel()
+
+    def attach(self) -> None:
+        """Follow the viewer. A widget does so while it is in a window."""
+        if self._attached:
+            return
+        self._attached = True
+        self.viewer.layers.events.connect(self._layer_event)
+        self.viewer.layers.selection.events.changed.connect(self._viewer_selected)
+        self.settings.forget_pixels()
+        with self.selection.changed.blocked():
+            self.selection.select_all_channels()
+            self.selection.refresh()
+            self.selection.follow_viewer()
+        self._sources_changed()
+        if not self.selection.layers and self.settings.starts[0] == AUTO:
+            self._compile_without_a_layer()
+
+    def detach(self) -> None:
+        if not self._attached:
+            return
+        self._attached = self._waiting = self._arrange_due = self._layer_added = False
+        self.viewer.layers.events.disconnect(self._layer_event)
+        self.viewer.layers.selection.events.changed.disconnect(self._viewer_selected)
+        self.suspend()
+        self.rearrange()
+        super().detach()
+
+    def poll(self) -> None:
+        # Both change the list of layers, which must not happen within one of its own events.
+        if self._layer_added:
+            self._layer_added = False
+            self.selection.select_all_channels()
+        if self._arrange_due:
+            self.rearrange()
+        super().poll()
+
+    def _ran(self, ready: dict[Image, Settings], outcomes: list[Any]) -> None:
+        done = dict(zip(ready, zip(ready.values(), outcomes, strict=True), strict=True))
+        with self.changing_layers():
+            shown = dict(zip(ready, self.finish(done), strict=True))
+            hidden = []
+            for layer, visible in visibility(self.viewer, shown).items():
+                other = layer not in ready and results.source_of(layer) not in ready
+                hidden += [layer.name] * (other and layer.visible)
+                layer.visible = visible
+            if hidden:
+                self.say(f"{self.status}\nHidden, so as not to cover it: {', '.join(hidden)}.")
+            self.viewer.layers.selection = shown.values()
+
+    def _layer_event(self, event: Any) -> None:
+        if self._arranging:
+            return
+        if event.type in _LIST_EVENTS:
+            self._layer_added |= event.type == "inserted" and not results.role_of(event.value)
+            self._arrange_due |= event.type in ("inserted", "removed")
+            self.selection.refresh()
+            self.changed.emit()
+        elif event.type in ("data", *_AXES_EVENTS):
+            layer = event.sources[0]
+            if event.type == "data" and isinstance(layer, Image):
+                self.settings.forget_pixels(layer)
+            if layer in self.selection.layers:
+                self.settings.refresh()
+
+    def _viewer_selected(self, _: Any) -> None:
+        if self._arranging:
+            return
+        # A run belongs to its layers, and looking at another must not end it.
+        if not self.busy:
+            self.selection.follow_viewer()
+        self._arrange_due = True
+        self.changed.emit()
+
+    def _sources_changed(self) -> None:
+        if self._waiting or (self.running.busy and self._needs_sources):
+            self.cancel()
+        self._arrange_due = True
+        self.settings.refresh()
+
+    def _settings_changed(self) -> None:
+        if not self._attached:
+            return
+        before = self.ready, self._refused
+        self.ready, self.description, reason = {}, "", "" if self.selection.layers else NO_IMAGE
+        found = {}
+        for source in self.selection.layers:
+            try:
+                found[source] = self._checked(source)
+            except (TypeError, ValueError) as error:
+                named = len(self.selection.layers) > 1
+                reason = reason or f"{source.name}: " * named + str(error)
+        self._refused = bool(reason)
+        if not reason and all(found.values()):
+            self.ready = {source: settings for source, settings in found.items() if settings}
+        if (self.ready, self._refused) != before or not self.ready:
+            self.warning = reason
+            self._look_ahead()
+            self.settings_changed.emit()
+        if self._waiting:
+            self.run()
+        self.changed.emit()
+
+    def _checked(self, source: Image) -> Settings | None:
+        if (settings := self.settings.settings(source)) is None:
+            return None
+        plan = Plan.of(levels_of(source)[0], settings)
+        if (self.settings.both_views or not plan.method.is_global) and settings.kernel._vanishes:
+            raise ValueError("This kernel is 0, so the local filter does nothing. Use first order.")
+        self.description = self.description or describe(plan, source)
+        return settings
+
+    def _look_ahead(self) -> None:
+        """Compile for the new settings, and warn of what they would do."""
+        self._checking.cancel()
+        if not self.ready:
+            return
+        source, settings = next(iter(self.ready.items()))
+        self.warning = "\n".join(
+            f"{layer.name}: " * (len(self.ready) > 1) + doubt
+            for layer in self.ready
+            for doubt in self.settings.doubts(layer)
+        )
+        self._compiling.submit(partial(self.compile_for, levels_of(source)[0], settings), id)
+        if diagnostics.can_overshoot(settings):
+            self._checking.submit(self.on_crop(source, diagnostics.overshoot_warning), self._warn)
+
+    def _warn(self, warning: str) -> None:
+        self.warning = f"{self.warning}\n{warning}".strip()
+        self.changed.emit()
+
+    def _compile_without_a_layer(self) -> None:
+        image = warm_up.typical_image()
+        choose = self.settings.auto(None, image, Settings(kernels.Constant(), axes=(-2, -1)))
+        self._compiling.submit(
+            lambda pool: self.compile_for(image, choose(pool).settings, pool), id
+        )

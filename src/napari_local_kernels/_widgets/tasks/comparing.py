@@ -1,0 +1,58 @@
+"""What Compare computes, for every level of a layer."""
+
+from typing import Any, NamedTuple
+
+from ..._api import running
+from ..._api.agreement import compare_methods, subtract, value_range
+from ..._api.images import accept, is_lazy
+from ..._api.plan import Plan
+from ..._api.results import Comparison
+from ..._api.settings import Settings
+from ..._engine.threads import ThreadPool
+from ..._engine.tiles import Region
+from .crops import LARGE_CROP, Crop, crop_around
+from .denoising import coarser_levels
+from .differences import display_limit
+from .warm_up import compile_for
+
+
+class Compared(NamedTuple):
+    local: list[Any]
+    map: list[Any]
+    difference: list[Any]
+    limit: float
+    figures: Comparison
+    crop: Crop | None  #: on which the figures were taken, if not on the whole image
+
+
+def compare_levels(
+    levels: list[Any], settings: Settings, view: Region, pool: ThreadPool
+) -> Compared:
+    image, crop, views = accept(levels[0]), None, running.both_views(settings)
+    for one in views:
+        compile_for(image, one, pool)
+    with pool.part(0, 0.95 if len(levels) == 1 else 0.7):
+        if is_lazy(image):
+            first = [running.run(image, one, pool) for one in views]
+            crop = crop_around(image, settings, view, LARGE_CROP)
+            figures = compare_methods(crop.pixels, crop.settings, pool)
+        else:
+            figures = compare_methods(image, settings, pool)
+            first = [figures.local, figures.map]
+    with pool.part(0.7, 1):
+        local, solved = (
+            [full, *coarser_levels(levels, one, pool)]
+            for full, one in zip(first, views, strict=True)
+        )
+    difference = [
+        figures.difference if one is figures.local else subtract(one, other)
+        for one, other in zip(local, solved, strict=True)
+    ]
+    return Compared(local, solved, difference, display_limit(figures.difference), figures, crop)
+
+
+def peak_of(image: Any, settings: Settings, view: Region) -> float:
+    """The peak of the PSNR that `compare_levels` gives."""
+    image = accept(image)
+    pixels = crop_around(image, settings, view, LARGE_CROP).pixels if is_lazy(image) else image
+    return float(value_range(Plan.of(image, settings).colours(pixels)))

@@ -1,0 +1,85 @@
+"""What Run and Preview compute, for every level of a layer."""
+
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._api import running
+from ..._api.blocks import denoise_block
+from ..._api.chunked import denoise_region
+from ..._api.images import accept, is_lazy
+from ..._api.plan import Plan
+from ..._api.settings import Settings
+from ..._auto.noise import noise_level
+from ..._engine.threads import ThreadPool
+from ..._engine.tiles import Region
+from ..._methods.outcome import Outcome
+from ..._model.arrays import Array
+from .warm_up import compile_for
+
+
+class Denoised(NamedTuple):
+    levels: list[Any]
+    seconds: float
+    outcome: Outcome | None  #: a lazy result has none yet
+
+
+class Previewed(NamedTuple):
+    before: Array
+    after: Array
+
+
+def settings_for_level(levels: list[Any], level: int, settings: Settings) -> Settings:
+    """A coarse level is filtered by itself, with γ lowered as far as its noise is.
+
+    Shrinking the full result would mean computing all of it before anything could be shown.
+    """
+    if level == 0:
+        return settings
+    full, coarse = accept(levels[0]), accept(levels[level])
+    share = min(noise_level(coarse, settings) / noise_level(full, settings), 1.0)
+    plan = Plan.of(full, settings)
+    steps = zip(plan.axes, plan.spacing or (1.0,) * len(plan.axes), strict=True)
+    return settings.replace(
+        gamma=settings.gamma * share,
+        noise=settings.noise * share,
+        spacing=[step * round(full.shape[axis] / coarse.shape[axis]) for axis, step in steps],
+    )
+
+
+def denoise_levels(levels: list[Any], settings: Settings, pool: ThreadPool) -> Denoised:
+    image, outcome = accept(levels[0]), None
+    plan = Plan.of(image, settings)
+    plan.require_memory((1,) * image.ndim if is_lazy(image) else image.shape)
+    # Here, and neither within the timed run nor on the GUI thread that shows a lazy result.
+    compile_for(image, settings, pool)
+    start, share = time.perf_counter(), 1 if len(levels) == 1 else 0.7
+    with pool.part(0, share):
+        if is_lazy(image):
+            result = running.run(image, settings, pool)
+        else:
+            result, outcome = denoise_block(image, plan, plan.whole, pool)
+    seconds = time.perf_counter() - start
+    with pool.part(share, 1):
+        return Denoised([result, *coarser_levels(levels, settings, pool)], seconds, outcome)
+
+
+def coarser_levels(levels: list[Any], settings: Settings, pool: ThreadPool) -> list[Any]:
+    return [
+        running.run(accept(levels[level]), settings_for_level(levels, level, settings), pool)
+        for level in range(1, len(levels))
+    ]
+
+
+def preview_region(
+    levels: list[Any], level: int, settings: Settings, region: Region, pool: ThreadPool
+) -> Previewed:
+    image = accept(levels[level])
+    plan = Plan.of(image, settings_for_level(levels, level, settings))
+    # Channels that share their weights are filtered together, even where one is shown.
+    filtered, shown = list(region), [slice(None)] * image.ndim
+    if (axis := plan.channel_axis) is not None:
+        filtered[axis], shown[axis] = plan.whole[axis], region[axis]
+    after = denoise_region(image, plan, tuple(filtered), pool)[*shown]
+    return Previewed(np.asarray(image[region]), after)
