@@ -11,7 +11,7 @@ from ._api.settings import Settings
 from ._model.stabiliser import Stabiliser
 
 if TYPE_CHECKING:
-    from . import theory
+    from . import psf, theory
     from ._api.functions import (
         bilateral,
         compare,
@@ -40,6 +40,7 @@ __all__ = [
     "losses",
     "map_denoise",
     "nonlocal_means",
+    "psf",
     "theory",
     "tune",
 ]
@@ -54,8 +55,8 @@ def __getattr__(name: str) -> Any:
     """Import numba and scipy on first use, so that the plugin adds nothing to napari's launch."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "theory":
-        return importlib.import_module(".theory", __name__)
+    if name in ("psf", "theory"):
+        return importlib.import_module(f".{name}", __name__)
     home = _HOMES.get(name, "._api.functions")
     return getattr(importlib.import_module(home, __name__), name)
 

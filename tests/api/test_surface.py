@@ -53,7 +53,7 @@ def public(thing):
 
 
 def test_the_names_of_the_package():
-    others = {"Comparison", "MapResult", "denoise_file", "kernels", "losses", "theory"}
+    others = {"Comparison", "MapResult", "denoise_file", "kernels", "losses", "psf", "theory"}
     assert set(lk.__all__) == public(lk) == {*SIGNATURES, *others}
     assert all(getattr(lk, name).__doc__ for name in lk.__all__)
     with pytest.raises(AttributeError, match="no attribute 'Plan'"):

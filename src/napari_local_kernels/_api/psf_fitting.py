@@ -1,0 +1,120 @@
+"""Accept a caller's PSF, and bring it to the image's axes and voxel size."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import interpolate
+
+from .._engine.memory import require_memory
+from .._model.arrays import Array
+from .._model.point_spread import PSF, in_words, voxel_size
+
+Notify = Callable[[str], None]
+
+# Voxel sizes within this factor are the same one, rounded; beyond the other, a unit is wrong.
+_SAME_SIZE, _OTHER_UNIT = 1.01, 30.0
+
+
+def resample(psf: PSF, spacing: float | Sequence[float]) -> PSF:
+    """Return the PSF on voxels of another size, in µm. Each gets the light that falls on it."""
+    if not isinstance(psf, PSF) or psf.spacing is None:
+        raise ValueError("resampling needs the PSF's voxel size: PSF(array, spacing=...)")
+    steps = voxel_size(spacing, psf.ndim)
+    ratios = np.divide(steps, psf.spacing).tolist()
+    if not all(1 / _OTHER_UNIT < ratio < _OTHER_UNIT for ratio in ratios):
+        raise ValueError(
+            f"the PSF has voxels of {in_words(psf.spacing)} and the image of {in_words(steps)}, "
+            "which is too far apart to resample; check that both are in µm"
+        )
+    require_memory(
+        int(32 * math.prod(psf.shape) / math.prod(min(ratio, 1) for ratio in ratios)),
+        "the resampled PSF", "crop it first",
+    )  # fmt: skip
+    arrays = [_rebinned(array, ratios) for array in psf.arrays]
+    values = arrays[0] if psf.axis is None else arrays
+    return PSF(values, spacing=steps, axis=psf.axis, description=psf.description)
+
+
+def _rebinned(array: Array, ratios: Sequence[float]) -> Array:
+    for axis, ratio in enumerate(ratios):
+        length = array.shape[axis]
+        radius = max(math.ceil(length / 2 / ratio - 0.5 - 1e-9), 0)
+        edges = np.clip(np.arange(-radius - 0.5, radius + 1) * ratio, -length / 2, length / 2)
+        before = np.insert(np.cumsum(np.eye(length), axis=0), 0, 0, axis=0)
+        light = interpolate.CubicSpline(np.arange(length + 1) - length / 2, before)(edges)
+        array = np.moveaxis(np.tensordot(np.diff(light, axis=0), array, (1, axis)), 0, axis)
+    return array
+
+
+def accept_psf(given: Any) -> list[PSF]:
+    """One PSF for all channels, or those of a sequence that has one for each."""
+    if isinstance(given, PSF):
+        return [given]
+    if isinstance(given, list | tuple) and given and all(map(_is_whole_psf, given)):
+        return [one if isinstance(one, PSF) else PSF(one) for one in given]
+    return [PSF(given)]
+
+
+def _is_whole_psf(item: Any) -> bool:
+    """As against a row of one that is written out as lists."""
+    return isinstance(item, PSF) or getattr(item, "ndim", 0) >= 2
+
+
+def for_channels(psfs: Sequence[PSF], axis: int) -> PSF:
+    """Join the PSFs of the channels along an axis, unless they are all the same."""
+    if len(set(psfs)) == 1:
+        return psfs[0]
+    spacing = next((psf.spacing for psf in psfs if psf.spacing), None)
+    alike = [psf if psf.spacing in (None, spacing) else resample(psf, spacing or 1) for psf in psfs]
+    return PSF(
+        [text for psf in alike for text in psf.values], spacing=spacing, axis=axis,
+        description="; ".join(dict.fromkeys(psf.description for psf in psfs if psf.description)),
+    )  # fmt: skip
+
+
+def fitted(psf: PSF, axes: int, spacing: Sequence[float] | None, notify: Notify) -> PSF:
+    """Return one channel's PSF for so many spatial axes, whose steps in µm may be known."""
+    [array], steps = psf.arrays, psf.spacing
+    while array.ndim > axes and array.shape[0] == 1:
+        array, steps = array[0], steps and steps[1:]
+    if array.ndim > axes:
+        raise ValueError(
+            f"the PSF has {array.ndim} axes and the image is deconvolved along {axes}; give the "
+            "PSF's plane in focus, or deconvolve the whole stack"
+        )
+    if array.ndim < axes:
+        raise ValueError(
+            f"the PSF has {array.ndim} axes and the image is deconvolved along {axes}; give a PSF "
+            f"with {axes}, or name the PSF's axes in `axes` to deconvolve plane by plane"
+        )
+    if array.ndim < psf.ndim:
+        psf = PSF(array, spacing=steps, description=psf.description)
+    if steps and spacing and np.abs(np.log(np.divide(spacing, steps))).max() > np.log(_SAME_SIZE):
+        psf = resample(psf, spacing)
+        notify(
+            f"the PSF has voxels of {in_words(steps)}, and is resampled to the image's "
+            f"{in_words(tuple(spacing))}"
+        )
+    for doubt in _doubts(array):
+        notify(doubt)
+    return psf
+
+
+def _doubts(array: Array) -> list[str]:
+    """Signs that the array is not what its owner takes it for."""
+    doubts = []
+    long = [axis for axis, length in enumerate(array.shape) if length >= 15]
+    bright = np.argwhere(array > array.max() / 2) - np.array(array.shape) // 2
+    if any(np.abs(bright[:, axis]).min() > array.shape[axis] / 4 for axis in long):
+        doubts.append(
+            "the PSF's peak is far from its middle, so the result will be shifted; crop the PSF "
+            "around its peak"
+        )
+    if len(long) >= 2 and 0.02 < np.quantile(array, 0.1) / array.max() < 0.9:
+        doubts.append(
+            "the PSF seems to lie on a background, which counts as blur; subtract it, or take the "
+            "PSF from the image as from beads"
+        )
+    return doubts

@@ -1,0 +1,94 @@
+"""Point spread functions from files: stored in them, or implied by what they say of the optics."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._api.psf_fitting import for_channels
+from .._files.image_file import ImageFile
+from .._files.reading import read_image
+from .._files.units import in_metres
+from .._model.point_spread import PSF
+from ._beads import from_beads
+from ._optics import Optics
+
+
+def read(path: str | os.PathLike[str], *, beads: bool = False) -> PSF | list[PSF]:
+    """Return the PSF in an image file, with its voxel size; a list if it has several channels.
+
+    With ``beads`` the file is an image of beads, which are averaged as by `from_beads`.
+    """
+    name = Path(path).name
+    with closing(read_image(Path(path))) as image:
+        axes = [a for a, n in enumerate(image.shape) if n > 1 and image.axes[a] not in "CS"]
+        spacing, psfs = micrometres(image, axes), []
+        channels = [a for a, n in enumerate(image.shape) if n > 1 and a not in axes]
+        if len(axes) > 3 or len(channels) > 1 or not axes:
+            raise ValueError(
+                f"{name} has the axes {image.axes} of {image.shape}; a PSF is one plane or one "
+                "stack for each channel"
+            )
+        for index in range(image.shape[channels[0]] if channels else 1):
+            at = [
+                slice(None) if a in axes else index * (a in channels)
+                for a in range(len(image.shape))
+            ]
+            pixels = image.data[*at]
+            try:
+                psf = (from_beads if beads else PSF)(np.asarray(pixels), spacing=spacing)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from error
+            psfs.append(replace(psf, description=f"{psf.description} from {name}".strip()))
+    return psfs if channels else psfs[0]
+
+
+def from_metadata(
+    path: str | os.PathLike[str],
+    *,
+    series: int = 0,
+    spacing: Sequence[float] | None = None,
+    **optics: Any,
+) -> PSF:
+    """Return the PSF of the microscope that took an image, from what its file says.
+
+    It is 3-D for a stack. For several channels it holds one for each, along the file's axis C.
+
+    Parameters
+    ----------
+    path : path
+    series : int
+        Of a file with several images.
+    spacing : sequence of float, optional
+        The voxel size in µm. Two steps give the plane in focus.
+    **optics
+        What the file lacks or has wrong: ``microscope`` ("widefield", "confocal" or
+        "two-photon") and the arguments of `confocal`. Each is one value, or one for each channel.
+    """
+    with closing(read_image(Path(path), series)) as image:
+        axes = [a for a, n in enumerate(image.shape) if n > 1 and image.axes[a] in "ZYX"]
+        psfs = from_optics(image, spacing or micrometres(image, axes), optics)
+        return for_channels(psfs, image.axes.find("C"))
+
+
+def from_optics(
+    image: ImageFile, spacing: Sequence[float] | None, facts: dict[str, Any]
+) -> list[PSF]:
+    """One for each channel."""
+    count = image.length("C")
+    optics = [Optics.of(image, index).told(facts, index, count) for index in range(count)]
+    made = {one: one.psf(spacing) for one in dict.fromkeys(optics)}
+    return [made[one] for one in optics]
+
+
+def micrometres(image: ImageFile, axes: Sequence[int]) -> tuple[float, ...] | None:
+    """The steps along some axes, if the file gives each in a unit of length."""
+    chosen = [image.dimensions[axis] for axis in axes]
+    # Dots per inch are what a TIFF says when nobody has measured anything.
+    steps = tuple(1e6 * axis.step * (in_metres(axis.unit) or 0) for axis in chosen)
+    printed = any(axis.unit == "in" for axis in chosen)
+    return steps if all(steps) and not printed else None
