@@ -242,8 +242,11 @@ class _ExponentialFirstOrder(Loss):
         s = math.sqrt(2) * self.gamma
         z = t / s
         # The closed form cancels near 0, where its series takes over.
-        series = z**2 * (1 / 2 - z * (1 / 3 - z * (1 / 8 - z * (1 / 30 - z * (1 / 144 - z / 840)))))
-        return s**2 * np.where(z <= 0.02, series, -np.expm1(-z) - z * self._weight(t))
+        series = 8 / math.factorial(9)
+        for n in range(8, 1, -1):
+            series = (n - 1) / math.factorial(n) - z * series
+        closed = -np.expm1(-z) - z * self._weight(t)
+        return s**2 * np.where(z <= 0.08, z**2 * series, closed)
 
     def _weight(self, t: Any) -> Any:
         return np.exp(-t / (math.sqrt(2) * self.gamma))

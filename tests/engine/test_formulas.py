@@ -1,15 +1,14 @@
 """Formulas in vector instructions, against NumPy's, each in a loop that does nothing else."""
 
 import math
-from functools import cache
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
 from napari_local_kernels import kernels, losses
+from napari_local_kernels._engine.compiler import compiled
 from napari_local_kernels._engine.formula import trace
 from napari_local_kernels._engine.recipes import evaluate
 from napari_local_kernels._engine.simd import load, store
@@ -22,9 +21,7 @@ pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
 GAMMA = 2.5
 
 
-@cache
-def loop_for(recipe, lanes):
-    @numba.njit(error_model="numpy")
+def build_loop(recipe, lanes, *types):
     def loop(values, parameters, tables):
         for i in range(0, values.size, lanes):
             store(values, i, evaluate(recipe, load(values, i, lanes), parameters, tables))
@@ -35,7 +32,9 @@ def loop_for(recipe, lanes):
 def in_vectors(formula, t, *, from_square=False):
     traced = trace([formula], t.dtype, from_square=from_square)
     values = np.resize(t * t if from_square else -t, -(-t.size // 64) * 64)
-    loop_for(traced.recipes[0], lane_count(t.dtype))(values, traced.parameters, traced.tables)
+    variant = (traced.recipes[0], lane_count(t.dtype), t.dtype.name, len(traced.parameters))
+    arguments = (values, traced.parameters, traced.tables)
+    compiled(build_loop, variant, arguments, allocates=False)(*arguments)
     return values[: t.size]
 
 
