@@ -18,8 +18,8 @@ from skimage import color, data, restoration
 
 import napari_local_kernels as lk
 from measuring import at_most, heading, interleaved, noisy_photograph, row
+from napari_local_kernels._api.measuring import noise_level
 from napari_local_kernels._api.presets import PRESETS, preset_settings
-from napari_local_kernels._auto.noise import noise_level
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from . import kernels, losses
 from ._api.results import Comparison, MapResult
 from ._api.settings import Settings
+from ._model.blend import Blend
+from ._model.noise_model import ChannelNoise, NoiseModel
 from ._model.stabiliser import Stabiliser
 
 if TYPE_CHECKING:
@@ -20,14 +22,17 @@ if TYPE_CHECKING:
         map_denoise,
         nonlocal_means,
     )
-    from ._auto.functions import denoise, tune
+    from ._auto.functions import denoise, estimate_noise, tune
     from ._pipeline.functions import denoise_file
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Blend",
+    "ChannelNoise",
     "Comparison",
     "MapResult",
+    "NoiseModel",
     "Settings",
     "Stabiliser",
     "bilateral",
@@ -35,6 +40,7 @@ __all__ = [
     "denoise",
     "denoise_file",
     "error_bound",
+    "estimate_noise",
     "kernels",
     "local_filter",
     "losses",
@@ -47,6 +53,7 @@ __all__ = [
 _HOMES = {
     "denoise": "._auto.functions",
     "denoise_file": "._pipeline.functions",
+    "estimate_noise": "._auto.functions",
     "tune": "._auto.functions",
 }
 

@@ -25,7 +25,8 @@ SIGNATURES = {
     "tune": f"image, *, {AXES}, rgba=False, {RUNNING}",
     "Settings": f"curve, *, method='local', order=1, {NEAR}, noise=0.0, stabiliser=None, "
     f"form='normalized', alpha=1.0, iterations=1, {SOLVING}, axes=None, channel_axis=None, "
-    "spacing=None, rgba=False",
+    "spacing=None, rgba=False, block=8, time_axis=None, fast=False, find_outliers=False, "
+    "remove_outliers=False, noise_model=None, blend=None",
     "Stabiliser": "*, level=0.0, growth=0.0, scale=1.0, axis=None",
 }
 KERNELS = dict.fromkeys(["Boxcar", "Cauchy", "Exponential", "Gaussian"], "gamma") | {
@@ -53,7 +54,8 @@ def public(thing):
 
 
 def test_the_names_of_the_package():
-    others = {"Comparison", "MapResult", "denoise_file", "kernels", "losses", "psf", "theory"}
+    others = {"Blend", "Comparison", "MapResult", "denoise_file"}
+    others |= {"kernels", "losses", "psf", "theory"}
     assert set(lk.__all__) == public(lk) == {*SIGNATURES, *others}
     assert all(getattr(lk, name).__doc__ for name in lk.__all__)
     with pytest.raises(AttributeError, match="no attribute 'Plan'"):

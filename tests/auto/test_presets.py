@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from napari_local_kernels import Settings, denoise, kernels
+from napari_local_kernels._api.measuring import noise_level
 from napari_local_kernels._api.presets import (
     PRESETS,
     comparison_settings,
     layout_of,
     preset_settings,
 )
-from napari_local_kernels._auto.noise import noise_level
 
 PLANES = Settings(kernels.Constant(), axes=(-2, -1))
 VOLUME = PLANES.replace(axes=(-3, -2, -1))

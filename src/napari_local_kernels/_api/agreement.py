@@ -12,6 +12,7 @@ from .._engine.threads import ThreadPool
 from .._methods.extent import finite_ends
 from . import running
 from .images import is_lazy
+from .measuring import with_noise_model
 from .plan import Plan
 from .results import Comparison
 from .settings import Settings
@@ -23,6 +24,8 @@ def compare_methods(
     image: Any, settings: Settings, pool: ThreadPool, peak: float | None = None
 ) -> Comparison:
     local_settings, global_settings = running.both_views(settings)
+    settings = with_noise_model(image, settings, pool)
+    local_settings = local_settings.replace(noise_model=settings.noise_model)
     plan = Plan.of(image, global_settings)
     if not is_lazy(image):
         plan.require_memory(plan.shape)

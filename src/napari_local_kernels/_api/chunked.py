@@ -16,14 +16,18 @@ from .._methods.outcome import Outcome
 from .._model.arrays import Array
 from .blocks import as_filtered, denoise_block
 from .images import is_lazy
+from .measuring import with_noise_model
 from .plan import Plan
 
 
 def denoise_chunk(
     plan: Plan, statistics: Sequence[Array], chunk: Chunk, pixels: Array, pool: ThreadPool
 ) -> tuple[Array, Outcome]:
-    """Return the result with its halo. ``statistics`` are those of the chunk's own images."""
-    return denoise_block(pixels, plan, chunk.outer, pool, _as_seen(plan, statistics))
+    """Return the result, in which the halo means nothing.
+
+    ``statistics`` are those of the chunk's own images.
+    """
+    return denoise_block(pixels, plan, chunk.outer, pool, _as_seen(plan, statistics), chunk.inner)
 
 
 def statistic_sums(
@@ -43,6 +47,8 @@ def joined_axes(plan: Plan) -> tuple[int, ...]:
 
 def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> Array:
     """Return a region of the whole image's result, and read no more than that takes."""
+    if plan.settings._lacks_noise_model:
+        plan = Plan.of(image, with_noise_model(image, plan.settings, pool))
     halo = plan.halo
     if plan.method.statistics_passes:
         halo = tuple(n if axis in plan.axes else 0 for axis, n in enumerate(plan.shape))

@@ -18,20 +18,31 @@ _LEAST_CROP_PIXELS = 2**16
 _MOST_PLANES = 16
 
 
-def sample_crops(image: Any, plan: Plan, pixels: int, fixed: dict[int, int] | None = None) -> Array:
-    """Return about so many pixels as float64 (crop, channel, *spatial axes), NaN where absent.
+def sample_crops(
+    image: Any,
+    plan: Plan,
+    pixels: int,
+    fixed: dict[int, int] | None = None,
+    axes: Sequence[int] | None = None,
+) -> Array:
+    """Return about so many pixels as float64 (crop, channel, *axes), NaN where absent.
 
-    ``fixed`` holds some axes at one index. The choice depends on the shape alone, so that an array
-    gives the same crops in memory and in chunks.
+    ``axes`` are the spatial ones by default, and ``fixed`` holds others at one index. The choice
+    depends on the shape alone, so that an array gives the same crops in memory and in chunks.
     """
-    fixed, axes = fixed or {}, sorted(plan.axes)
+    fixed, axes = fixed or {}, sorted(axes or plan.axes)
+    steps = plan.on_image_axes(plan.near.steps, 1.0)
     sides = [plan.shape[axis] for axis in axes]
     free = [a for a in range(len(plan.shape)) if a != plan.channel_axis and a not in fixed]
     if math.prod(plan.shape[axis] for axis in free) > pixels:
         crop_pixels = max(pixels // _USUAL_CROPS, _LEAST_CROP_PIXELS)
-        if len(sides) == 3 and sides[1] * sides[2] * _MOST_PLANES > crop_pixels:
-            sides[0] = min(sides[0], _MOST_PLANES)
-        sides = box_within(sides, spatial_steps(plan), crop_pixels)
+        if len(sides) > 2:
+            crop_pixels *= 2 ** (len(sides) - 2)
+            for index, axis in enumerate(axes):
+                sides[index] = (
+                    sides[index] if axis in plan.plane else min(sides[index], _MOST_PLANES)
+                )
+        sides = box_within(sides, [steps[axis] for axis in axes], crop_pixels)
     extents = dict.fromkeys(free, 1) | dict(zip(axes, sides, strict=True))
     starts = {axis: even_starts(plan.shape[axis], extents[axis]) for axis in free}
     count = min(max(pixels // math.prod(sides), 1), _MOST_CROPS)

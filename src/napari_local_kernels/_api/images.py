@@ -52,7 +52,7 @@ def with_named_axes(image: Any, settings: Settings) -> Settings:
     names = [str(name).lower() for name in getattr(image, "dims", ())]
     if settings.axes is not None or not names:
         return settings
-    given = (settings.channel_axis,)
+    given = (settings.channel_axis, settings.time_axis)
     free = [axis for axis in range(len(names)) if not {axis, axis - len(names)} & set(given)]
     colours = [axis for axis in free if names[axis] in _COLOUR_DIMS]
     if {"y", "x"} <= set(names):

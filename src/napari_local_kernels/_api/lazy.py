@@ -53,7 +53,7 @@ def solve_lazily(image: da.Array, plan: Plan) -> MapResult:
 
 def residual_rms_lazily(image: Any, result: Any, plan: Plan) -> Any:
     image = da.asarray(image)
-    grid = _grid_for(image, plan, plan.on_image_axes(plan.near.reach, 0))
+    grid = _grid_for(image, plan, plan.on_image_axes(plan.solver.gradient_reach(), 0))
     pair = overlapped(image, grid), overlapped(da.asarray(result), grid)
     sums = _mapped(_residual_chunk, plan, grid, *pair, chunks=_one_each(grid), dtype=_FRACTION)
     return gathered(_rms_of, sums)

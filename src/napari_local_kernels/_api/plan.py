@@ -19,7 +19,9 @@ from .._model import checks
 from .._model.arrays import Array
 from .._model.neighbourhood import MAX_AXES, Neighbourhood
 from .._model.stabiliser import Transform
+from .._noise import OUTLIER_REACH
 from .images import result_dtype
+from .setting_fields import FIELDS
 from .settings import Settings
 
 
@@ -32,6 +34,7 @@ class Plan:
     axes: tuple[int, ...]  #: the spatial axes of the image, in the settings' order
     spacing: tuple[float, ...] | None  #: along those
     near: Neighbourhood  #: on the axes that remain without the channel axis
+    time_axis: int | None = None
 
     @classmethod
     def of(cls, image: Any, settings: Settings) -> "Plan":
@@ -41,16 +44,26 @@ class Plan:
             if settings.rgba and shape[channel_axis] < 2:
                 raise ValueError("rgba needs a channel besides the opacity, and the image has none")
         others = [axis for axis in range(len(shape)) if axis != channel_axis]
-        axes = _spatial_axes(shape, settings, others)
+        time_axis = settings.time_axis
+        if time_axis is not None:
+            time_axis = checks.axis("time_axis", time_axis, len(shape))
+        axes = _spatial_axes(shape, settings, [axis for axis in others if axis != time_axis])
+        if time_axis is not None and time_axis == channel_axis:
+            raise ValueError(f"time_axis and channel_axis must differ, and both are {time_axis}")
         spacing = _spacing(settings.spacing, axes, others, len(shape))
+        has_window = FIELDS["window"].applies_to(settings.method)
         near = Neighbourhood.of(
             len(others), tuple(map(others.index, axes)),
-            settings.window, settings.patch, settings.spatial_sigma, spacing,
+            *((settings.window, settings.patch) if has_window else (3, 1)),
+            settings.spatial_sigma, spacing,
         )  # fmt: skip
-        plan = cls(settings, shape, result_dtype(image.dtype), channel_axis, axes, spacing, near)
+        plan = cls(
+            settings, shape, result_dtype(image.dtype), channel_axis, axes, spacing, near, time_axis
+        )
         if plan.dtype == np.float32 and settings.curve._uses_gamma:
             checks.number("gamma for a float32 result", settings.gamma, least=1e-30, most=1e30)
         plan.transform(plan.whole)  # refuses a stabiliser for other channels
+        _ = plan.method  # refuses a block, a noise model or a blend that does not fit
         return plan
 
     @property
@@ -61,7 +74,30 @@ class Plan:
     def geometry(self) -> Geometry:
         channels = 1 if self.channel_axis is None else self.shape[self.channel_axis]
         shape = self.without_channels(self.shape)
-        return Geometry(shape, channels - self.settings.rgba, self.near, self.dtype)
+        model, noise_axis = self.settings.noise_model, None
+        if model is not None:
+            noise_axis = model._axis_on(self.colours(np.broadcast_to(0, self.shape)).shape)
+            if noise_axis is not None and noise_axis in (*self.axes, self.time_axis):
+                raise ValueError(
+                    f"the noise model has channels along axis {model.axis}, which is filtered "
+                    "here; tune again for this image"
+                )
+        others = self.without_channels(range(len(self.shape)))
+        time_axis, noise_axis = (
+            others.index(axis) if axis in others else None for axis in (self.time_axis, noise_axis)
+        )
+        return Geometry(
+            shape, channels - self.settings.rgba, self.near, self.dtype,
+            tuple(map(others.index, self.axes)), time_axis, model, noise_axis,
+        )  # fmt: skip
+
+    def image_axis(self, axis: int) -> int:
+        """The image's number for one of the geometry's axes."""
+        return axis + (self.channel_axis is not None and axis >= self.channel_axis)
+
+    @property
+    def plane(self) -> tuple[int, ...]:
+        return tuple(map(self.image_axis, self.geometry.plane))
 
     @cached_property
     def method(self) -> Method:
@@ -74,8 +110,13 @@ class Plan:
 
     @cached_property
     def solver(self) -> Solver:
-        """The MAP problem on pairs of pixels, whatever the method: for the error bound."""
-        return Solver.of(self.settings, self.geometry)
+        """The MAP problem that belongs to the method: for the error bound."""
+        kind = METHODS[self.settings.method]
+        problem = (kind if kind.is_global else METHODS[kind.partner or ""]).of(
+            self.settings, self.geometry
+        )
+        assert isinstance(problem, Solver)
+        return problem
 
     def placement(self, region: Region, statistics: Sequence[Array] = ()) -> Placement:
         return Placement(self.without_channels([part.start for part in region]), statistics)
@@ -86,6 +127,8 @@ class Plan:
         widths = np.array(self.method.reach())
         if self.settings.stabiliser:
             widths += box_radii(self.near)
+        if self.settings._holds_out_outliers:
+            widths[list(self.geometry.plane)] += OUTLIER_REACH
         return self.on_image_axes(widths.tolist(), 0)
 
     def require_memory(self, shape: tuple[int, ...]) -> None:
@@ -147,8 +190,9 @@ def _spatial_axes(shape: tuple[int, ...], settings: Settings, others: list[int])
         axes = [checks.axis("axes", axis, len(shape)) for axis in settings.axes]
         if len(set(axes) & set(others)) < len(axes):
             raise ValueError(
-                f"axes must differ from each other and from channel_axis, got axes={settings.axes} "
-                f"and channel_axis={settings.channel_axis}"
+                f"axes must differ from each other, from channel_axis and from time_axis, got "
+                f"axes={settings.axes}, channel_axis={settings.channel_axis} and "
+                f"time_axis={settings.time_axis}"
             )
         return tuple(axes)
     # An axis of length 1 has no pairs, and would only thin out the weights of the others.

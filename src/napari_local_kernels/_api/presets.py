@@ -79,7 +79,7 @@ PRESETS: dict[str, Callable[[float, Steps], dict[str, Any]]] = {
 
 def preset_settings(name: str, noise: float, layout: Settings) -> Settings:
     """A preset for noise of this standard deviation, on the axes of ``layout``."""
-    return _on(layout, PRESETS[name](_rounded(noise), _steps(layout)))
+    return _on(layout, PRESETS[name](_rounded(noise), _steps(layout)) | {"find_outliers": True})
 
 
 def comparison_settings(noise: float, layout: Settings) -> Settings:
@@ -94,7 +94,7 @@ def layout_of(settings: Settings) -> dict[str, Any]:
 
 
 def _on(layout: Settings, fields: dict[str, Any]) -> Settings:
-    settings = Settings(**fields, **layout_of(layout))
+    settings = Settings(**fields, **layout_of(layout), remove_outliers=layout.remove_outliers)
     return settings.replace(gamma=_rounded(settings.gamma))
 
 

@@ -11,10 +11,14 @@ import numpy as np
 
 from .._engine.threads import Progress, ThreadPool
 from .._methods.bound import residual_squares
+from .._methods.interface import Method
+from .._methods.outcome import Outcome
 from .._methods.registry import METHODS
+from .._methods.solver import Solver
 from .._model import checks
 from .blocks import denoise_block
 from .images import is_lazy
+from .measuring import with_noise_model
 from .plan import Plan
 from .results import MapResult, unconverged_message
 from .settings import Settings
@@ -41,48 +45,67 @@ def idle_settings(plan: Plan) -> Iterator[str]:
 
 
 def run(image: Any, settings: Settings, pool: ThreadPool) -> Any:
-    plan = Plan.of(image, settings)
+    return run_with_outcome(image, settings, pool)[0]
+
+
+def run_with_outcome(
+    image: Any, settings: Settings, pool: ThreadPool
+) -> tuple[Any, Outcome | None]:
+    """A lazy result has no outcome yet."""
+    plan = Plan.of(image, with_noise_model(image, settings, pool))
     for message in idle_settings(plan):
         warn(message)
     if is_lazy(image):
         from .lazy import denoise_lazily
 
-        return denoise_lazily(image, plan)
+        return denoise_lazily(image, plan), None
     plan.require_memory(plan.shape)
     out, outcome = denoise_block(image, plan, plan.whole, pool)
     if not outcome.converged:
         warn(unconverged_message(settings), RuntimeWarning)
-    return out
+    return out, outcome
 
 
 def both_views(settings: Settings) -> tuple[Settings, Settings]:
-    """The settings of the local filter and of the MAP solver that belong to these."""
-    partner = settings.replace(method=METHODS[settings.method].partner)
-    if METHODS[settings.method].is_global:
-        return partner, settings
-    return settings, partner
+    """The settings of the local filter and of the MAP solver that belong to these.
+
+    A method that is not its partner's partner stands for its plain form.
+    """
+    method = METHODS[settings.method]
+    if method.partner is None:
+        raise ValueError(
+            f"the {method.label.lower()} has no MAP partner to compare it with; use "
+            "method='transform' or 'local'"
+        )
+    partner = settings.replace(method=method.partner, time_axis=None)
+    plain = partner.replace(method=METHODS[method.partner].partner)
+    return (partner, plain) if method.is_global else (plain, partner)
 
 
 def solve(image: Any, settings: Settings, pool: ThreadPool) -> MapResult:
-    method = METHODS[settings.method]
-    plan = Plan.of(image, settings if method.is_global else settings.replace(method=method.partner))
+    settings = settings if METHODS[settings.method].is_global else both_views(settings)[1]
+    plan = Plan.of(image, with_noise_model(image, settings, pool))
     if is_lazy(image):
         from .lazy import solve_lazily
 
         return solve_lazily(image, plan)
     plan.require_memory(plan.shape)
-    out, (converged, objective, residual) = denoise_block(image, plan, plan.whole, pool)
-    return MapResult(out, converged, len(objective) - 1, np.array(objective), residual)
+    out, outcome = denoise_block(image, plan, plan.whole, pool)
+    objective = np.array(outcome.objective)
+    return MapResult(out, outcome.converged, len(objective) - 1, objective, outcome.residual)
 
 
 def has_bound(settings: Settings) -> bool:
-    loss = settings.loss
-    return loss.convex and loss.smooth and not settings.noise and not settings.stabiliser
+    method, loss = METHODS[settings.method], settings.loss
+    solver = method if method.is_global else METHODS.get(method.partner or "", Method)
+    is_plain = issubclass(solver, Solver) and not (settings.noise or settings.stabiliser)
+    return is_plain and loss.convex and loss.smooth
 
 
 def bound(image: Any, result: Any, settings: Settings, pool: ThreadPool) -> Any:
     # It takes a single pass, and so has the local filter's needs, whatever the method.
-    plan = Plan.of(image, settings.replace(method="local", form="division-free", alpha=1.0))
+    single_pass = settings.replace(form="division-free", alpha=1.0)
+    plan = Plan.of(image, both_views(single_pass)[0])
     if is_lazy(image) or is_lazy(result):
         from .lazy import residual_rms_lazily
 

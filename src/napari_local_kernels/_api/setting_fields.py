@@ -7,7 +7,9 @@ from typing import Any, Literal
 
 from .._methods.registry import METHODS
 from .._model import checks
-from .._model.neighbourhood import MAX_AXES, check_patch, check_window
+from .._model.blend import Blend
+from .._model.neighbourhood import MAX_AXES, check_block, check_patch, check_window
+from .._model.noise_model import NoiseModel
 from .._model.stabiliser import Stabiliser
 
 MAX_SIGMA = 1e6
@@ -170,6 +172,40 @@ _ALL = [
     Field(
         "rgba", "flag", "Opacity", "The last channel is opacity, and stays as it is.",
         group="layout",
+    ),
+    Field(
+        "block", "sides", "Block",
+        "The side of the blocks that are transformed, or one for each axis. The time grows with "
+        "their area.", "pixels",
+        usual=(2, 32), group="everyday", made_by=check_block, since=2,
+    ),
+    Field(
+        "time_axis", "integer", "Use neighbouring frames",
+        "Blocks also reach along this axis, so each frame gains from those before and after it.",
+        optional=True, group="layout", since=2,
+    ),
+    Field(
+        "fast", "flag", "Fast",
+        "The faster level: one size of block, for terabytes and previews. It leaves a little more "
+        "noise.", since=2,
+    ),
+    Field(
+        "find_outliers", "flag", "Keep hot pixels apart",
+        "Hot and dead pixels stay as they are, and do not spread to their neighbours.", since=2,
+    ),
+    Field(
+        "remove_outliers", "flag", "Remove hot pixels",
+        "Replace hot and dead pixels from their neighbours. Spots as narrow as a Gaussian of "
+        "1 pixel are kept.", group="everyday", since=2,
+    ),
+    Field(
+        "noise_model", "value", "Noise model",
+        "How the noise grows with brightness, and its spectrum. Otherwise each image is measured.",
+        optional=True, group="measured", made_by=NoiseModel, since=2,
+    ),
+    Field(
+        "blend", "value", "Blend", "The share of each size of block in the result.",
+        optional=True, group="measured", made_by=Blend, since=2,
     ),
 ]  # fmt: skip
 #: All fields of `Settings` but the curve, in their order. Their defaults are those of `Settings`.

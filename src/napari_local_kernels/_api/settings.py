@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import kernels, losses
+from .._engine.tiles import Region
 from .._methods.registry import METHODS
+from .._model.blend import Blend
 from .._model.curves import Curve, Kernel, Loss, as_kernel, as_loss
 from .._model.neighbourhood import Sides
+from .._model.noise_model import NoiseModel
 from .._model.stabiliser import Stabiliser
 from .._staging import save_text
 from . import settings_file
@@ -27,8 +30,9 @@ class Settings:
     ----------
     curve : Kernel or Loss
         From `kernels` or `losses`. It holds γ.
-    method : {"local", "map"}
-        The one-shot filter or the MAP solver.
+    method : {"local", "map", "transform", "transform-map", "adaptive"}
+        The one-shot filter or the MAP solver, on pairs of pixels or on the cosine transforms of
+        blocks; or the blend of transform filters that Auto sets.
     order : {1, 2}
         Which partner is used where the filter is given a loss, or the solver a kernel.
     sigma : float
@@ -61,6 +65,20 @@ class Settings:
         count steps of the finest axis, and reach equally far along the others.
     rgba : bool
         The last channel is opacity, and stays as it is.
+    block : int or sequence of int
+        For the plain transform methods, the side of the blocks in pixels.
+    time_axis : int, optional
+        For the adaptive filter, an axis along which neighbouring frames are used.
+    fast : bool
+        The adaptive filter's faster level, with one size of block.
+    find_outliers : bool
+        Hot and dead pixels stay as they are, and do not spread to their neighbours.
+    remove_outliers : bool
+        They are replaced from their neighbours.
+    noise_model : NoiseModel, optional
+        What the adaptive filter and the search for outliers follow. By default it is measured.
+    blend : Blend, optional
+        The adaptive filter's weights, as Auto chose them.
 
     Examples
     --------
@@ -91,6 +109,13 @@ class Settings:
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None
     rgba: bool = False
+    block: Sides = 8
+    time_axis: int | None = None
+    fast: bool = False
+    find_outliers: bool = False
+    remove_outliers: bool = False
+    noise_model: NoiseModel | None = None
+    blend: Blend | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.curve, Kernel | Loss):
@@ -102,7 +127,45 @@ class Settings:
             object.__setattr__(self, name, described.checked(getattr(self, name)))
         if self.rgba and self.channel_axis is None:
             raise ValueError("rgba needs a channel_axis, such as -1")
+        if self.time_axis is not None and not FIELDS["time_axis"].applies_to(self.method):
+            raise ValueError(
+                f"time_axis is for Auto and method='adaptive', got method={self.method!r}; to "
+                "filter along time as along space, put that axis in axes"
+            )
         METHODS[self.method].check(self)
+
+    @property
+    def _holds_out_outliers(self) -> bool:
+        return self.find_outliers or self.remove_outliers
+
+    @property
+    def _lacks_noise_model(self) -> bool:
+        needs_one = self._holds_out_outliers or METHODS[self.method].needs_noise_model
+        return needs_one and self.noise_model is None
+
+    def _only_layout(self) -> Settings:
+        """Settings that suit any image with these axes."""
+        layout = {name: getattr(self, name) for name in ("axes", "channel_axis", "spacing", "rgba")}
+        return Settings(kernels.Constant(), window=3, **layout)
+
+    def _for_region(self, region: Region) -> Settings:
+        """The settings for a crop that is an image of its own, with only some of the channels."""
+        changes: dict[str, Any] = {}
+        if (stabiliser := self.stabiliser) and stabiliser.axis is not None:
+            values, part = dataclasses.asdict(stabiliser).items(), region[stabiliser.axis]
+            cut: Any = {name: value[part] for name, value in values if isinstance(value, tuple)}
+            changes["stabiliser"] = dataclasses.replace(stabiliser, **cut)
+        if (model := self.noise_model) and model.axis is not None:
+            channels = model.channels[region[model.axis]]
+            changes["noise_model"] = dataclasses.replace(model, channels=channels)
+            if self.blend and len(self.blend.weights) > 1:
+                weights = self.blend.weights[region[model.axis]]
+                changes["blend"] = dataclasses.replace(self.blend, weights=weights)
+            # The adaptive filter's γ is that of the noisiest channel.
+            typical = max(noise.std for noise in channels)
+            if typical and METHODS[self.method].needs_noise_model:
+                changes["gamma"] = self.gamma * typical / max(n.std for n in model.channels)
+        return self.replace(**changes)
 
     @property
     def gamma(self) -> float:
@@ -135,9 +198,9 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as plain values, with the version of their format."""
-        return settings_file.encode(
-            {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        )
+        fields = dataclasses.fields(self)
+        changed = [f.name for f in fields if getattr(self, f.name) != f.default]
+        return settings_file.encode({f.name: getattr(self, f.name) for f in fields}, changed)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Settings:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.threads import ThreadPool
+from .._model.noise_model import ChannelNoise, NoiseModel
 from .blocks import denoise_block
 from .plan import Plan
 
@@ -18,7 +19,11 @@ def warm_up(plan: Plan, dtype: np.dtype[Any], pool: ThreadPool) -> None:
     shape = small_shape(plan, _PIXELS)
     # Flat pixels would let a solver stop before it has used all of its loops.
     pixels = np.random.default_rng(0).integers(0, 2, shape).astype(dtype)
-    brief = dataclasses.replace(plan, settings=plan.settings.replace(max_iterations=2))
+    settings = plan.settings.replace(max_iterations=2)
+    if settings._lacks_noise_model:
+        model = NoiseModel(channels=(ChannelNoise(std=1, floor=1),))
+        settings = settings.replace(noise_model=model)
+    brief = dataclasses.replace(plan, settings=settings)
     # The settings may have no result on such pixels, which says nothing of the image.
     with pool.part(0, 0), suppress(ValueError):
         denoise_block(pixels, brief, tuple(slice(0, side) for side in shape), pool)

@@ -6,8 +6,41 @@ from typing import Any
 from .. import kernels
 from .._api import running
 from .._api.images import accept, with_named_axes
+from .._api.measuring import measure_noise
+from .._api.plan import Plan
 from .._api.settings import Settings
-from .._engine.threads import Progress
+from .._engine.threads import Progress, ThreadPool
+from .._model.noise_model import NoiseModel
+
+
+def estimate_noise(
+    image: Any,
+    *,
+    channel_axis: int | None = None,
+    axes: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
+    rgba: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> NoiseModel:
+    """Measure how the noise grows with brightness, and its spectrum, from the noisy image alone.
+
+    Channels get a model each: those along ``channel_axis``, or else those along a short axis that
+    is not among ``axes``, if their noise differs. Hot pixels are ignored.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_local_kernels import estimate_noise
+    >>> photons = np.broadcast_to(np.linspace(5, 200, 256), (256, 256))
+    >>> noise = estimate_noise(100 + 2 * np.random.default_rng(0).poisson(photons))
+    >>> round(noise.gain), round(noise.offset, -1)
+    (2, 100.0)
+    """
+    given = _given(channel_axis=channel_axis, axes=axes, spacing=spacing, rgba=rgba)
+    layout, image = _layout(image, given), accept(image)
+    with running.pool_for(threads, progress) as pool:
+        return measure_noise(image, Plan.of(image, layout._only_layout()), pool).model
 
 
 def tune(
@@ -17,16 +50,22 @@ def tune(
     axes: Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
     rgba: bool = False,
+    time_axis: int | None = None,
+    remove_outliers: bool = False,
+    fast: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Settings:
-    """Return the `Settings` that `denoise` would use, chosen from crops of the noisy image."""
-    from .search import choose_settings
+    """Return the `Settings` that `denoise` would use, chosen from crops of the noisy image.
 
-    layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
+    It warns if it has reason to doubt them.
+    """
+    given = _given(
+        channel_axis=channel_axis, axes=axes, spacing=spacing, rgba=rgba,
+        time_axis=time_axis, remove_outliers=remove_outliers, fast=fast,
+    )  # fmt: skip
     with running.pool_for(threads, progress) as pool:
-        given = with_named_axes(image, Settings(kernels.Constant(), rgba=rgba, **layout))
-        return choose_settings(accept(image), given, pool)
+        return _chosen(accept(image), _layout(image, given), pool)
 
 
 def denoise(
@@ -36,13 +75,17 @@ def denoise(
     channel_axis: int | None = None,
     axes: Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
+    rgba: bool | None = None,
+    time_axis: int | None = None,
+    remove_outliers: bool | None = None,
+    fast: bool | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
     """Denoise an image, with the settings that `tune` chooses unless you give some.
 
-    ``channel_axis``, ``axes`` and ``spacing`` replace those of the settings, if given. See
-    `Settings` for them, and `local_filter` for the rest.
+    Options that are given replace those of the settings. See `Settings` for them, and
+    `local_filter` for ``threads`` and ``progress``.
 
     Examples
     --------
@@ -55,17 +98,33 @@ def denoise(
     """
     if not isinstance(settings, Settings | None):
         raise TypeError(f"settings must be Settings or None, got {settings!r}")
-    named, image = image, accept(image)
-    layout: dict[str, Any] = {"channel_axis": channel_axis, "axes": axes, "spacing": spacing}
-    layout = {name: value for name, value in layout.items() if value is not None}
+    given = _given(
+        channel_axis=channel_axis, axes=axes, spacing=spacing, rgba=rgba,
+        time_axis=time_axis, remove_outliers=remove_outliers, fast=fast,
+    )  # fmt: skip
+    pixels = accept(image)
     with running.pool_for(threads, progress) as pool:
         if settings is not None:
-            return running.run(image, with_named_axes(named, settings.replace(**layout)), pool)
-        from .search import choose_settings
+            return running.run(pixels, with_named_axes(image, settings.replace(**given)), pool)
+        choosing = min(max(2**17 / pixels.size, 0.02), 0.6)
+        with pool.part(0, choosing):
+            settings = _chosen(pixels, _layout(image, given), pool)
+        with pool.part(choosing, 1):
+            return running.run(pixels, settings, pool)
 
-        with pool.part(0, 0.5):
-            settings = choose_settings(
-                image, with_named_axes(named, Settings(kernels.Constant(), **layout)), pool
-            )
-        with pool.part(0.5, 1):
-            return running.run(image, settings, pool)
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _layout(image: Any, given: dict[str, Any]) -> Settings:
+    return with_named_axes(image, Settings(kernels.Cauchy(1.0), method="adaptive", **given))
+
+
+def _chosen(image: Any, layout: Settings, pool: ThreadPool) -> Settings:
+    from .search import choose_settings
+
+    choice = choose_settings(image, layout, pool)
+    for doubt in choice.doubts:
+        running.warn(doubt)
+    return choice.settings

@@ -1,118 +1,106 @@
-"""Estimate a filter's error without the clean image, by Stein's unbiased risk estimate (SURE).
+"""The error of any blend without the clean image, by Stein's unbiased risk estimate (SURE).
 
-The error is what the filter removes, plus twice the noise that it lets through, less the noise.
+The error is what a filter removes, plus twice the noise that it lets through, less the noise.
 What it lets through is measured by adding a little more noise of the same kind, so that neither
 growth with brightness nor correlation between neighbours can fool the estimate.
 """
 
-import math
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from .._api.blocks import denoise_block
-from .._api.plan import Plan
-from .._engine.graph import Array
 from .._engine.threads import ThreadPool
-from .candidates import Candidate
-from .noise import stabiliser_for
-from .spectrum import coloured_power
-from .survey import Survey
+from .._engine.tiles import Region
+from .._methods.block_shapes import BlockShapes
+from .._methods.components import Component
+from .._methods.estimates import Estimator
+from .._model.arrays import Array
 
 # The probe's variance, as a share of the noise's.
-_WEAKEST_PROBE, _STRONGEST_PROBE = 0.01, 0.2
+_WEAKEST_PROBE, _STRONGEST_PROBE = 0.04, 0.2
 # Where photons are scarce, the probe grows until it takes one from this share of the pixels.
 _PIXELS_HIT = 0.025
 # Pixels along the edges of a crop that hardly count.
-_RIM = 3
+_MARGIN = 4
 
 
-class RiskEstimate:
-    """A candidate's mean squared error on a survey's crops, in units of the noise's variance."""
+class Risks(NamedTuple):
+    """Means over the crops, in units of the noise's variance, for each estimate or pair of them."""
 
-    def __init__(self, survey: Survey, pool: ThreadPool) -> None:
-        self.survey, self._pool = survey, pool
-        crops = survey.crops
-        self._weights = np.expand_dims(survey.weights, tuple(range(1, crops.ndim)))
-        self._weights = self._weights * np.isfinite(crops)
-        self._inner_weights = self._weights * _away_from_edges(crops.shape[2:])
-        photon = max(noise.in_own_units().gain for noise in survey.noises)
-        self._strength = min(max(_PIXELS_HIT * photon**2, _WEAKEST_PROBE), _STRONGEST_PROBE)
-        self._probe = _probe(survey, self._strength)
-        # Filtered in one call, which sets up once and shares out better among the threads.
-        self._both = np.stack([crops, crops + self._probe])
+    names: Sequence[str]
+    products: Array  #: of what two estimates remove
+    passed: Array  #: the noise that each lets through, which is about its error
 
-    def __call__(self, candidate: Candidate) -> float:
-        plain, nudged = self._filtered(self._both, candidate)
-        passed = self._probe * (2 * (nudged - plain) - self._probe) / self._strength
-        return _mean(np.square(plain - self.survey.crops) + passed, self._inner_weights)
-
-    def work(self, candidate: Candidate) -> float:
-        """What the time of an estimate is proportional to: offsets × pixels with their rim."""
-        near = self._plan(self._both, candidate).near
-        count, channels, *sides = self.survey.crops.shape
-        padded = math.prod(n + 2 * r for n, r in zip(sides, near.reach[2:], strict=True))
-        offsets = math.prod(2 * radius + 1 for radius in near.radii)
-        # Summing over patches takes as long as all the rest when their sides add up to 10.
-        summing = sum(2 * radius + 1 for radius in near.patch_radii if radius) / 10
-        return float(offsets * count * padded * ((1 + channels) / 2 + summing) / 2)
-
-    def mean_shift(self, candidate: Candidate) -> float:
-        """How far the mean moves, as a share of its height above the darkest part.
-
-        That is no less than its share of the mean itself, and does not depend on an offset.
-        """
-        crops = self.survey.crops
-        shift = _mean(self._filtered(crops[None], candidate)[0] - crops, self._weights)
-        return abs(shift) / max(_mean(crops, self._weights), 1e-9)
-
-    def _plan(self, stack: Array, candidate: Candidate) -> Plan:
-        seen, stabiliser = self.survey, None
-        if seen.grows and candidate.stabilised:
-            # The noises run along either the crops or their channels.
-            shared = seen.crops.shape[1] > 1
-            indices = seen.noise_index[0] if shared else seen.noise_index[:, 0]
-            noises = [seen.noises[index].in_own_units() for index in indices]
-            stabiliser = stabiliser_for(noises, 1.0, 2 if shared else 1, growing=True)
-        settings = candidate.settings(
-            1.0, seen.steps, stabiliser=stabiliser,
-            channel_axis=2, axes=tuple(range(3, stack.ndim)), spacing=seen.steps,
-        )  # fmt: skip
-        return Plan.of(stack, settings)
-
-    def _filtered(self, stack: Array, candidate: Candidate) -> Array:
-        plan = self._plan(stack, candidate)
-        return denoise_block(stack, plan, plan.whole, self._pool)[0]
+    def of(self, weights: Array) -> float:
+        """The error of a blend, but for a constant."""
+        return float(weights @ self.products @ weights + 2 * self.passed @ weights)
 
 
-def _mean(values: Array, weights: Array) -> float:
-    return float(np.sum(values * weights, where=weights > 0) / weights.sum())
+def estimate_risks(
+    crops: Component,
+    shares: Array,
+    shapes: BlockShapes,
+    names: Sequence[str],
+    pool: ThreadPool,
+    *,
+    fast: bool = False,
+) -> Risks:
+    """The crops lie along the first axis, and each stands for its share of the image."""
+    count, photon = len(crops.image), crops.photon
+    strength = min(max(_PIXELS_HIT * photon**2, _WEAKEST_PROBE), _STRONGEST_PROBE)
+    probe = _probe(crops, shapes.plane, strength, photon)
+    # Both go through in one call, which sets up once and shares out better among the threads.
+    image = np.concatenate([crops.image, crops.image + probe])
+    nudged = crops.brightness + probe if photon else crops.brightness
+    both = dataclasses.replace(
+        crops, image=image, brightness=np.concatenate([crops.brightness, nudged]), filled=None
+    )
+    removed = np.empty((len(names), *image.shape), np.float32)
+
+    def keep(name: str, at: Region, part: Array) -> None:
+        removed[names.index(name)][at] = part
+
+    whole = tuple(slice(0, length) for length in image.shape)
+    shapes = dataclasses.replace(shapes, shape=image.shape)
+    Estimator(both, shapes, (0,) * image.ndim, pool, fast=fast).run(names, whole, keep)
+
+    weights = shares.reshape(-1, *[1] * (image.ndim - 1)) * _away_from_edges(image.shape, shapes)
+    present = crops.is_present((slice(None),))
+    weights = weights[present] / weights[present].sum()
+    plain, again = (part[:, present].astype(np.float64) for part in np.split(removed, [count], 1))
+    probed = probe[present].astype(np.float64)
+    passed = np.einsum("ki,i->k", probed - (again - plain), probed * weights) / strength
+    return Risks(names, np.einsum("ki,li->kl", plain * weights, plain), passed)
 
 
-def _away_from_edges(shape: tuple[int, ...]) -> Array:
-    """Weights that all but ignore a crop's edges, where wide filters do worse than in the image."""
-    rims = [min(side // 10, _RIM) for side in shape]
-    inside = np.ones([side - 2 * rim for side, rim in zip(shape, rims, strict=True)])
-    return np.pad(inside, [(rim, rim) for rim in rims], constant_values=1e-3)
+def _away_from_edges(shape: tuple[int, ...], shapes: BlockShapes) -> Array:
+    """Weights that all but ignore a crop's edges, where wide blocks do worse than in the image."""
+    margins = [min(n // 10, _MARGIN) * (axis in shapes.plane) for axis, n in enumerate(shape)][1:]
+    inside = np.ones([side - 2 * margin for side, margin in zip(shape[1:], margins, strict=True)])
+    return np.pad(inside, [(margin, margin) for margin in margins], constant_values=1e-3)
 
 
-def _probe(survey: Survey, strength: float) -> Array:
+def _probe(crops: Component, plane: tuple[int, ...], strength: float, photon: float) -> Array:
     """A weak noise like the image's own."""
-    chances = np.random.default_rng(0).random(survey.crops.shape)
-    probe = np.zeros_like(survey.crops)
-    for place, index in np.ndenumerate(survey.noise_index):
-        noise, crop = survey.noises[index], survey.crops[place]
-        if not noise.typical:
-            continue
-        noise = noise.in_own_units()
-        # Stein's identity for noise that grows takes the variance at the noisy value itself.
-        variance = strength * noise.variance(np.nan_to_num(crop.astype(np.float64)))
-        waves = fft.dctn(_steps(variance, noise.gain, chances[place]), norm="ortho")
-        for axis, colour in enumerate(noise.colour):
-            omega = np.pi * np.indices(crop.shape, sparse=True)[axis] / crop.shape[axis]
-            waves *= np.sqrt(coloured_power(colour, omega))
-        probe[place] = np.where(_in_constant_area(crop), 0, fft.idctn(waves, norm="ortho"))
-    return probe
+    random, shape = np.random.default_rng(0), crops.image.shape
+    # Stein's identity for noise that grows takes the variance at the noisy value itself.
+    variance = strength * np.maximum(crops.floor + crops.slope * crops.brightness, 0)
+    probe = _steps(variance, photon, random.random(shape))
+    for axis, lags in zip(plane[::-1], crops.colouring.correlation[::-1], strict=False):
+        if lags:
+            angles = (
+                np.outer(np.arange(shape[axis]), np.arange(1, len(lags) + 1)) * np.pi / shape[axis]
+            )
+            gains = np.sqrt(np.maximum(1 + 2 * np.cos(angles) @ lags, 0))
+            gains = gains.reshape(-1, *[1] * (len(shape) - axis - 1))
+            probe = fft.idct(gains * fft.dct(probe, axis=axis), axis=axis)
+    for axis, striped in zip(plane[::-1], crops.stripes, strict=False):
+        lines = [1 if other == axis else length for other, length in enumerate(shape)]
+        probe += np.sqrt(strength * striped) * random.choice([-1, 1], lines)
+    return np.where(_is_saturated(crops.image, plane), 0, probe).astype(np.float32)
 
 
 def _steps(variance: Array, photon: float, chances: Array) -> Array:
@@ -121,13 +109,13 @@ def _steps(variance: Array, photon: float, chances: Array) -> Array:
     For counted photons, the identity asks what happens when a whole one is taken away, and a small
     step would flatter sharp kernels. So steps down are longer than steps up, by one photon.
     """
-    middle = np.sqrt(photon**2 / 4 + variance)
+    middle = np.sqrt(photon**2 / 4 + variance, dtype=np.float64)
     down, up = middle + photon / 2, middle - photon / 2
     return np.where(chances * (down + up) < up, -down, up)
 
 
-def _in_constant_area(crop: Array) -> Array:
-    """Padding and saturated areas, which have no noise."""
-    side = 9 if crop.ndim == 1 else 5
-    constant: Array = ndimage.maximum_filter(crop, side) == ndimage.minimum_filter(crop, side)
+def _is_saturated(image: Array, plane: tuple[int, ...]) -> Array:
+    """Constant areas, which have no noise."""
+    side = [(9 if len(plane) == 1 else 5) if axis in plane else 1 for axis in range(image.ndim)]
+    constant: Array = ndimage.maximum_filter(image, side) == ndimage.minimum_filter(image, side)
     return constant

@@ -1,55 +1,155 @@
-"""Choose the settings with the least estimated error, and put them in the image's units."""
+"""Choose the adaptive filter's settings for an image."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
 
 from .. import kernels
+from .._api.crops import sample_crops
+from .._api.measuring import Measurement, measure_noise
 from .._api.plan import Plan
-from .._api.presets import default_window, layout_of
 from .._api.settings import Settings
 from .._engine.threads import ThreadPool
-from .._model.stabiliser import Stabiliser
-from .candidates import Blur, Candidate
-from .descent import best_candidate
-from .noise import stabiliser_for
-from .risk import RiskEstimate
-from .survey import survey
+from .._methods.block_shapes import BlockShapes
+from .._methods.components import component_of
+from .._model.arrays import Array
+from .._model.blend import Blend
+from .._model.noise_model import ChannelNoise
+from .._noise.outliers import find_outliers
+from .blending import as_stored, best_blend
+from .doubts import doubts_about
+from .risk import Risks, estimate_risks
+from .trial_crops import trial_crops
 
-# Channels whose noise is within this factor need no stabiliser to even them out.
-_ALIKE = 1.1
-# Beyond this, local means are restored. The whole image must keep to 0.5%, and its shift can be
-# twice that of the crops.
-_MOST_SHIFT = 0.002
-
-
-def choose_settings(image: Any, layout: Settings, pool: ThreadPool) -> Settings:
-    """Return settings for the image, on the axes of ``layout``."""
-    plan, given = Plan.of(image, layout.replace(window=3)), layout_of(layout)
-    with pool.part(0, 0.15):
-        seen = survey(image, plan, pool)
-    if seen is None:
-        window = default_window(len(plan.axes))
-        return Settings(kernels.Gaussian(1.0), sigma=0, window=window, **given)
-
-    risk = RiskEstimate(seen, pool)
-    with pool.part(0.15, 1):
-        best = best_candidate(risk, pool)
-
-    unit = max(noise.typical for noise in seen.noises)
-    with pool.part(1, 1):
-        stabiliser = _stabiliser(best, unit, risk)
-    return best.settings(unit, seen.steps, stabiliser=stabiliser, **given)
+# Pixels on which a channel's estimates are tried: in a plane, and with further axes.
+TRIAL_PIXELS, TRIAL_VOXELS = 2**16, 2**17
+_VOXELS_READ = 2**21
+# Colours whose structure is less alike than this are better filtered apart.
+_LEAST_LIKENESS = 0.6
 
 
-def _stabiliser(best: Candidate, unit: float, risk: RiskEstimate) -> Stabiliser | None:
-    """One that evens out the noise, one that only restores local means, or none."""
-    seen = risk.survey
-    quietest = min(noise.typical for noise in seen.noises if noise.typical)
-    uneven = (seen.grows and best.stabilised) or unit > _ALIKE * quietest
-    if isinstance(best, Blur):
-        # It treats every scale alike, and moves the mean only at borders: in an image larger than
-        # one crop that is too little to bring noise back for.
-        if len(seen.crops) > 1:
-            return None
-    elif uneven:
-        return stabiliser_for(seen.noises, unit, seen.noise_axis, growing=best.stabilised)
-    return Stabiliser() if risk.mean_shift(best) > _MOST_SHIFT else None
+class Choice(NamedTuple):
+    settings: Settings
+    doubts: tuple[str, ...]  #: in plain words, why the result may be poor
+    noise_left: float  #: the estimated share of the noise's standard deviation that remains
+
+
+def choose_settings(image: Any, layout: Settings, pool: ThreadPool) -> Choice:
+    """Of ``layout``, the axes count, and ``time_axis``, ``fast`` and ``remove_outliers``."""
+    start = layout._only_layout().replace(
+        curve=kernels.Cauchy(1.0), method="adaptive", window=Settings.window, find_outliers=True,
+        time_axis=layout.time_axis, fast=layout.fast, remove_outliers=layout.remove_outliers,
+    )  # fmt: skip
+    plan = Plan.of(image, start.replace(window=3))
+    with pool.part(0, 0.25):
+        measurement = measure_noise(image, plan, pool)
+    model = measurement.model
+    typical = max(noise.std for noise in model.channels)
+    if not typical:
+        doubts = tuple(doubts_about(measurement, 0.0))
+        return Choice(start.replace(sigma=0, noise_model=model), doubts, 1.0)
+
+    with pool.part(0.25, 1):
+        trials = _Trials(image, plan, measurement, pool)
+        across_planes = trials.gains_across_planes()
+        risks = trials.risks(across_planes=across_planes)
+    blends = [None if one is None else (one, best_blend(one)) for one in risks]
+    blend = Blend(
+        weights=tuple(as_stored(*one) if one else Blend().weights[0] for one in blends),
+        across_planes=across_planes,
+        mixes_colours=trials.mixed,
+    )
+    tried = [one for one in blends if one]
+    removed = max((float(w @ risk.products @ w) for risk, w in tried), default=0.0)
+    left = float(np.mean([float(risk.passed @ w) for risk, w in tried] or [1.0]))
+    return Choice(
+        start.replace(gamma=typical / math.sqrt(2), noise_model=model, blend=blend),
+        tuple(doubts_about(measurement, removed)),
+        math.sqrt(min(max(left, 0.0), 1.0)),
+    )
+
+
+class _Trials:
+    """Crops of each channel, on which estimates can be tried."""
+
+    def __init__(self, image: Any, plan: Plan, measurement: Measurement, pool: ThreadPool) -> None:
+        self._plan, self._pool, self._model = plan, pool, measurement.model
+        # The axes along which blocks may reach, without the channel axis.
+        shapes = BlockShapes.of(plan.geometry)
+        self._axes = sorted({*shapes.plane, shapes.depth, shapes.time} - {None})  # type: ignore[type-var]
+        plane = [self._axes.index(axis) for axis in shapes.plane]
+        steps = [plan.near.steps[axis] for axis in self._axes]  # type: ignore[index]
+        channels = plan.geometry.channels
+        pixels = TRIAL_PIXELS if shapes.is_planar else TRIAL_VOXELS
+        pixels //= 2 if len(self._model.channels) > 2 or plan.settings.fast else 1
+        self._parts = []
+        for index, (fixed, sample) in enumerate(measurement.samples):
+            noises = self._model.channels[index * channels :][:channels]
+            if not shapes.is_planar:
+                on_image = tuple(map(plan.image_axis, self._axes))  # type: ignore[arg-type]
+                read = _VOXELS_READ // max(len(self._model.channels) // 2, 1)
+                sample = sample_crops(image, plan, read, fixed, on_image)
+                self._replace_outliers(sample, noises, tuple(axis + 1 for axis in plane))
+            unit = max(noise.std for noise in noises) or 1.0
+            self._parts.append((noises, *trial_crops(sample, steps, plane, unit, pixels)))
+        self.mixed = channels > 1 and _are_alike(*self._parts[0][:2], plane)
+
+    def _replace_outliers(
+        self, sample: Array, noises: Sequence[ChannelNoise], plane: tuple[int, ...]
+    ) -> None:
+        for crops, noise in zip(sample.swapaxes(0, 1), noises, strict=True):
+            with self._pool.part(0, 0):
+                outliers = find_outliers(crops, plane, noise, self._pool)
+            crops[outliers.at] = outliers.replacements
+
+    def gains_across_planes(self) -> bool:
+        """Planes may be too far apart to have anything in common."""
+        if BlockShapes.of(self._plan.geometry).depth is None:
+            return True
+        errors = []
+        for across_planes in (True, False):
+            with self._pool.part(0, 0):
+                risks = self.risks(across_planes=across_planes, names=("small", "medium"))
+            errors.append(sum(one.of(best_blend(one)) for one in risks if one))
+        return errors[0] < errors[1]
+
+    def risks(self, *, across_planes: bool, names: Sequence[str] = ()) -> list[Risks | None]:
+        """For each channel; None where it has no noise. Given ``names``, at the fast level."""
+        fast = bool(names) or self._plan.settings.fast
+        whole = BlockShapes.of(self._plan.geometry, across_planes=across_planes)
+        count = len(self._parts) * self._plan.geometry.channels
+        found: list[Risks | None] = []
+        for noises, crops, shares in self._parts:
+            shapes = whole.of_crops(self._axes, crops[:, 0].shape)  # type: ignore[arg-type]
+            for index in range(len(noises)):
+                component = component_of(
+                    crops.swapaxes(0, 1), noises, shapes.plane, index,
+                    mixed=self.mixed, shared=self._model.shared,
+                )  # fmt: skip
+                usable = component is not None and np.isfinite(component.image).any()
+                tried = names or (("small", "medium") if fast else shapes.estimates)
+                with self._pool.part(len(found) / count, (len(found) + 1) / count):
+                    found.append(
+                        estimate_risks(component, shares, shapes, tried, self._pool, fast=fast)
+                        if component is not None and usable
+                        else None
+                    )
+        return found
+
+
+def _are_alike(noises: Sequence[ChannelNoise], crops: Array, plane: Sequence[int]) -> bool:
+    """Whether the channels show the same structure with noise of one size, as colours do."""
+    stds = [noise.std for noise in noises]
+    if min(stds) < max(stds) / 2:
+        return False
+    axes = [axis + 2 for axis in plane]
+    detail = ndimage.gaussian_filter(crops, 1.5, axes=axes)
+    detail -= ndimage.gaussian_filter(detail, 4, axes=axes)
+    rows = np.nan_to_num(detail.swapaxes(0, 1).reshape(len(noises), -1))
+    lengths = np.linalg.norm(rows, axis=1)
+    return bool(
+        lengths.all() and (rows @ rows.T / np.outer(lengths, lengths)).min() > _LEAST_LIKENESS
+    )

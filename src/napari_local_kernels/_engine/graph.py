@@ -7,7 +7,7 @@ the halo, where nobody reads the sums. Channels follow one another as planes of 
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,19 @@ class Sums(NamedTuple):
     degree: Array  #: Σ w, if wanted
     squares: Array  #: Σ w², if wanted
     loss: float  #: the tile's share of φ, if wanted
+
+
+class Regulariser(Protocol):
+    """Gives φ and its gradient, tile by tile: over pairs of pixels, or over blocks."""
+
+    def sweep(
+        self,
+        image: Array,
+        kernel: Kernel,
+        consume: Callable[[Sums], Result],
+        *,
+        loss: Curve | None = None,
+    ) -> list[Result]: ...
 
 
 def intensity_factor(typical: float) -> float:

@@ -120,6 +120,31 @@ def filled(_: Any, array: Any, value: Any, count: Any) -> Any:
     return Lanes(array.dtype, count.literal_value)(array, array.dtype, count), emit
 
 
+@intrinsic(prefer_literal=True)
+def transpose(
+    _: Any, array: Any, source: Any, source_step: Any, target: Any, target_step: Any, count: Any
+) -> Any:
+    """Copy a square of ``count`` rows, a power of 2, so that they become its columns."""
+    side = count.literal_value
+    lanes = Lanes(array.dtype, side)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def row(argument: int, index: int) -> Any:
+            start, step = values[argument : argument + 2]
+            at = builder.add(start, builder.mul(step, step.type(index)))
+            return _address(context, builder, array, values[0], at, lanes)
+
+        rows = [Vector(builder, builder.load(row(1, i), align=1)) for i in range(side)]
+        for _ in range(side.bit_length() - 1):
+            pairs = list(zip(rows[::2], rows[1::2], strict=True))
+            rows = [a.lanes(range(odd, 2 * side, 2), b) for odd in (0, 1) for a, b in pairs]
+        for index, column in enumerate(rows):
+            builder.store(column.value, row(3, index), align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, *[types.intp] * 4, count), emit
+
+
 def _lanewise(operation: Callable[[Vector, Vector], Vector]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

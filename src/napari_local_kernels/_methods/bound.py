@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._engine.graph import Array, PairGraph, Sums
+from .._engine.graph import Array, Sums
 from .._engine.threads import ThreadPool
 from .solver import Solver
 
@@ -26,6 +26,6 @@ def residual_squares(
         residual = u[:, present].astype(np.float64) - x[:, present] + pull
         return float(np.square(residual).sum()), residual.size
 
-    graph = PairGraph(image.shape, np.dtype(np.float64), problem.near, pool)
+    graph = problem.regulariser(image.shape, np.dtype(np.float64), pool)
     totals: Array = np.sum(graph.sweep(result, problem.loss.kernel(), add_up), axis=0)
     return totals

@@ -1,18 +1,24 @@
 """What a method is. Whatever has this interface gets axes, dask, streaming, preview and flags."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
 from .._model.arrays import Array
 from .._model.neighbourhood import Neighbourhood
+from .._model.noise_model import ChannelNoise, NoiseModel
 from .outcome import Outcome
 
 #: A `Settings`. That checks itself against the methods, and so cannot be imported here.
 AnySettings = Any
+#: What a method may hold beyond input and output. A larger image reaches it in chunks.
+WORKING_BYTES = 190 * 2**20
+_SHORTEST_SIDE_OF_A_PLANE = 8
 
 
 class Geometry(NamedTuple):
@@ -22,6 +28,35 @@ class Geometry(NamedTuple):
     channels: int  #: that are filtered together
     near: Neighbourhood  #: has the spatial axes and their steps
     dtype: np.dtype[Any]  #: of the result
+    axes: tuple[int, ...]  #: the spatial ones, in the order of the settings' tuples
+    time_axis: int | None = None
+    noise: NoiseModel | None = None
+    #: That of the model's channels, unless they are the ones that are filtered together.
+    noise_axis: int | None = None
+
+    @property
+    def plane(self) -> tuple[int, ...]:
+        """The two finest spatial axes, taken for the camera's Y and X. Short ones do not count."""
+        usable = [axis for axis in self.axes if self.shape[axis] >= _SHORTEST_SIDE_OF_A_PLANE]
+        return tuple(sorted(sorted(usable, key=lambda axis: (self.near.steps[axis], -axis))[:2]))
+
+    def noise_parts(
+        self, region: Region, origin: Sequence[int]
+    ) -> Iterator[tuple[Region, Region, Sequence[ChannelNoise], int]]:
+        """Split a region of a chunk that lies at ``origin`` into parts with a noise of their own.
+
+        Yield what cuts each part from the chunk, the region within that, the noise of each of its
+        channels, and the first one's index in the model.
+        """
+        assert self.noise is not None
+        whole, axis, noises = (slice(None),) * len(region), self.noise_axis, self.noise.channels
+        if axis is None:
+            yield whole, region, noises * (self.channels // len(noises)), 0
+            return
+        for at in range(region[axis].start, region[axis].stop):
+            cut = (*whole[:axis], slice(at, at + 1), *whole[axis + 1 :])
+            within = (*region[:axis], slice(0, 1), *region[axis + 1 :])
+            yield cut, within, [noises[origin[axis] + at]] * self.channels, origin[axis] + at
 
 
 class Placement(NamedTuple):
@@ -29,6 +64,7 @@ class Placement(NamedTuple):
 
     origin: tuple[int, ...] | None = None  #: of the chunk with its halo; None for the whole image
     statistics: Sequence[Array] = ()  #: one for each of `Method.statistics_passes`, if known
+    wanted: Region | None = None  #: the part of the chunk whose result counts; None for all
 
 
 WHOLE_IMAGE = Placement()
@@ -43,8 +79,10 @@ class Method(ABC):
     uses: ClassVar[tuple[str, ...]]
     #: Whether it iterates towards the minimiser of a loss, as against applying a kernel.
     is_global: ClassVar[bool] = False
-    #: The other view of the same model, for comparing local with global.
-    partner: ClassVar[str]
+    #: The other view of the same model, for comparing local with global, if there is one.
+    partner: ClassVar[str | None] = None
+    #: Whether ``Geometry.noise`` must be there when it runs. It is measured if settings lack it.
+    needs_noise_model: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -75,7 +113,13 @@ class Method(ABC):
 
     def memory(self, shape: tuple[int, ...]) -> tuple[int, str]:
         """The bytes that it needs beyond input and output, and what would need fewer."""
-        return 0, ""
+        needed = min(self.bytes_per_pixel * math.prod(shape[1:]), WORKING_BYTES)
+        return needed, "close other programs" if needed else ""
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """For a method that is exact within its reach, but holds whole images while it works."""
+        return 0
 
     @property
     def leaves_seams(self) -> bool:

@@ -28,7 +28,17 @@ _HARMLESS_SHARE = 0.01
 @dataclass(frozen=True)
 class LocalFilter(Method):
     name, label, partner = "local", "Local filter", "map"
-    uses = ("window", "patch", "spatial_sigma", "noise", "form", "alpha", "iterations")
+    uses = (
+        "stabiliser",
+        "order",
+        "window",
+        "patch",
+        "spatial_sigma",
+        "noise",
+        "form",
+        "alpha",
+        "iterations",
+    )
 
     kernel: Kernel
     near: Neighbourhood

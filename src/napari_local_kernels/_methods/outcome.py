@@ -12,6 +12,7 @@ class Outcome(NamedTuple):
     converged: bool
     objective: list[float]  #: at the start and after each iteration
     residual: float  #: the bound that stops the solver, relative to ‖u − x‖
+    outliers: int = 0  #: how many hot or dead pixels were found
 
 
 #: The outcome of a method that does not iterate.

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.graph import Array, PairGraph, Sums
+from .._engine.graph import Array, Regulariser, Sums
 from .._engine.quasi_newton_steps import FlatImages, Products
 from .._engine.threads import ThreadPool
 from .._model.curves import Curve, Loss
-from .._model.neighbourhood import Neighbourhood
 from ..kernels import Constant
 from .outcome import Outcome, progress_towards, relative
 
@@ -31,12 +30,12 @@ class QuasiNewton:
         self,
         image: Array,
         dtype: np.dtype[Any],
-        near: Neighbourhood,
+        regulariser: Regulariser,
         sigma: float,
         pool: ThreadPool,
     ) -> None:
         self._strength, self._pool = sigma**2, pool
-        self._graph = PairGraph(image.shape, dtype, near, pool)
+        self._regulariser = regulariser
         self._flat = flat = FlatImages(image.shape, dtype, pool)
         self._x, self._u, self._other, self._gradient, self._other_gradient = (
             flat.new() for _ in range(IMAGES_NEEDED)
@@ -52,7 +51,7 @@ class QuasiNewton:
 
     def total(self, price: Curve) -> float:
         """σ²φ at the current image, with any curve for the loss."""
-        prices = self._graph.sweep(self.image, Constant(), lambda sums: sums.loss, loss=price)
+        prices = self._regulariser.sweep(self.image, Constant(), lambda sums: sums.loss, loss=price)
         return self._strength * math.fsum(prices)
 
     def run(self, loss: Loss, tol: float, most: int) -> Outcome:
@@ -117,7 +116,7 @@ class QuasiNewton:
             np.multiply(sums.pull, self._strength, out=target[:, *sums.region])
             return sums.loss
 
-        prices = self._graph.sweep(self._flat.shaped(u), loss.kernel(), keep, loss=loss)
+        prices = self._regulariser.sweep(self._flat.shaped(u), loss.kernel(), keep, loss=loss)
         products = self._flat.complete_gradient(gradient, last_gradient, u, last_u, self._x)
         return products.v_v / 2 + self._strength * math.fsum(prices), products
 

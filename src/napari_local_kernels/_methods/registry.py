@@ -4,12 +4,17 @@
 compiled loops where it runs them.
 """
 
+from .adaptive import AdaptiveFilter
 from .interface import Method
 from .local import LocalFilter
 from .solver import Solver
+from .transform import TransformFilter, TransformSolver
 
 _ALL: list[type[Method]] = [
     LocalFilter,
     Solver,
+    TransformFilter,
+    TransformSolver,
+    AdaptiveFilter,
 ]
 METHODS = {method.name: method for method in _ALL}

@@ -1,9 +1,11 @@
 """The MAP solver, on arrays with channels first: picks the algorithm and visits each image."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +20,9 @@ from .extent import finite_ends
 from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
 from .outcome import Outcome, stored
 
+if TYPE_CHECKING:
+    from .._engine.graph import Regulariser
+
 # Where γ and the image's range are further apart, float32 cannot hold the squares of both.
 _WIDEST = 2.0**40
 
@@ -25,7 +30,16 @@ _WIDEST = 2.0**40
 @dataclass(frozen=True)
 class Solver(Method):
     name, label, partner, is_global = "map", "MAP solver", "local", True
-    uses = ("window", "patch", "spatial_sigma", "noise", "tol", "max_iterations")
+    uses: ClassVar[tuple[str, ...]] = (
+        "stabiliser",
+        "order",
+        "window",
+        "patch",
+        "spatial_sigma",
+        "noise",
+        "tol",
+        "max_iterations",
+    )
 
     loss: Loss
     near: Neighbourhood
@@ -64,6 +78,19 @@ class Solver(Method):
             size = 8 * quasi_newton.IMAGES_NEEDED
         return size * shape[0] * math.prod(one), f"{way_out}use the local filter"
 
+    def regulariser(
+        self, shape: tuple[int, ...], dtype: np.dtype[Any], pool: ThreadPool
+    ) -> Regulariser:
+        from .._engine.graph import PairGraph
+
+        return PairGraph(shape, dtype, self.near, pool)
+
+    def gradient_reach(self) -> tuple[int, ...]:
+        return self.near.reach
+
+    def _has_terms(self, shape: tuple[int, ...]) -> bool:
+        return bool(len(self.near.pairs(shape)[0]))
+
     @property
     def _by_flows(self) -> bool:
         return isinstance(self.loss, TotalVariation) and self.near.patch_size == 1
@@ -92,7 +119,7 @@ class Solver(Method):
         from . import quasi_newton, variation
 
         low, high = finite_ends(image)
-        if self.sigma**2 == 0 or low >= high or not len(self.near.pairs(image.shape[1:])[0]):
+        if self.sigma**2 == 0 or low >= high or not self._has_terms(image.shape[1:]):
             out[...] = image
             return Outcome(True, [0.0], 0.0)
         typical = self._typical_step(high - low)
@@ -108,11 +135,15 @@ class Solver(Method):
             image = np.multiply(image, factor, out=out, dtype=self.dtype)
         if isinstance(loss, TotalVariation):
             out[...] = image
-            solve = variation.solve_by_flows if self._by_flows else variation.solve_by_rounding
-            weight = self.sigma**2 * loss.gamma
-            outcome = solve(out, out, weight, self.near, self.tol, self.max_iterations, pool)
+            weight, limits = self.sigma**2 * loss.gamma, (self.tol, self.max_iterations, pool)
+            if self._by_flows:
+                outcome = variation.solve_by_flows(out, out, weight, self.near, *limits)
+            else:
+                terms = self.regulariser(image.shape, np.dtype(np.float64), pool)
+                outcome = variation.solve_by_rounding(out, out, weight, terms, *limits)
         else:
-            steps = quasi_newton.QuasiNewton(image, self.dtype, self.near, self.sigma, pool)
+            terms = self.regulariser(image.shape, self.dtype, pool)
+            steps = quasi_newton.QuasiNewton(image, self.dtype, terms, self.sigma, pool)
             outcome = steps.run(loss, self.tol, self.max_iterations)
             out[...] = steps.image
         if factor != 1:
@@ -132,13 +163,15 @@ class Solver(Method):
     def reach(self) -> tuple[int, ...]:
         """Along each axis, how far away a cut must be to move the solution by less than ``tol``.
 
-        A disturbance fades as exp(−λ·distance), where σ² max(ρ″) Σ h (cosh(λ·offset) − 1) = 1.
         A corner in the loss makes ρ″ infinite, and there a fixed width has to do.
         """
         if not self.loss.smooth:
-            return tuple(reach and max(64, 12 * reach) for reach in self.near.reach)
+            return tuple(reach and max(64, 12 * reach) for reach in self.gradient_reach())
         distances = self.loss.gamma * np.logspace(-4, 4, 65)
-        stiffness = self.sigma**2 * np.abs(self.loss.kernel()(distances)).max()
+        return self._fading_distances(self.sigma**2 * np.abs(self.loss.kernel()(distances)).max())
+
+    def _fading_distances(self, stiffness: float) -> tuple[int, ...]:
+        """A disturbance fades as exp(−λ·distance), with σ² max(ρ″) Σ h (cosh(λ·offset) − 1) = 1."""
         offsets, spatial = self.near.pairs(tuple(r + 1 for r in self.near.radii))
         widths = []
         for axis, reach in enumerate(self.near.reach):

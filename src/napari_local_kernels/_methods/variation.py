@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.flows import Flows
-from .._engine.graph import Array
+from .._engine.graph import Array, Regulariser
 from .._engine.threads import ThreadPool
 from .._model.curves import Curve
 from .._model.neighbourhood import Neighbourhood
@@ -82,13 +82,13 @@ def solve_by_rounding(
     image: Array,
     out: Array,
     weight: float,
-    near: Neighbourhood,
+    regulariser: Regulariser,
     tol: float,
     most: int,
     pool: ThreadPool,
 ) -> Outcome:
-    """Solve for patches, whose flows would not fit: round the corner off less and less."""
-    quasi_newton = QuasiNewton(image, np.dtype(np.float64), near, 1.0, pool)
+    """For patches and blocks, whose flows would not fit: round the corner off less and less."""
+    quasi_newton = QuasiNewton(image, np.dtype(np.float64), regulariser, 1.0, pool)
     history: list[float] = []
     floor, residual = 1e-2, math.inf
     while residual > tol and len(history) <= most and floor >= _FINEST_FLOOR:

@@ -16,6 +16,8 @@ MAX_WINDOW_SIDE = 255
 MAX_WINDOW_PIXELS = 2**16
 MAX_PATCH_SIDE = 31
 MAX_PATCH_PIXELS = 2**12
+MAX_BLOCK_SIDE = 64
+MAX_BLOCK_PIXELS = 2**12
 
 
 def check_window(window: Any) -> Sides:
@@ -27,6 +29,17 @@ def check_window(window: Any) -> Sides:
 
 def check_patch(patch: Any) -> Sides:
     return _check_sides("patch", patch, MAX_PATCH_SIDE)
+
+
+def check_block(block: Any) -> Sides:
+    several = checks.is_sequence(block)
+    sides = tuple(
+        checks.integer("block", side, least=1, most=MAX_BLOCK_SIDE)
+        for side in (block if several else [block])
+    )
+    if max(sides, default=0) < 2:
+        raise ValueError(f"block must be 2 or more along some axis, such as 8, got {block!r}")
+    return sides if several else sides[0]
 
 
 def _check_sides(name: str, value: Any, most: int) -> Sides:
@@ -116,6 +129,26 @@ class Neighbourhood:
         offsets = offsets[len(offsets) // 2 + 1 :]
         width = max(self.spatial_sigma or math.inf, 1e-9)
         return offsets, -np.square(offsets * np.array(self.steps) / width).sum(axis=1) / 2
+
+
+def block_sides(
+    block: Sides, axes: tuple[int, ...], steps: tuple[float, ...], shape: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Along every axis of an array with these steps. A tuple follows the order of ``axes``."""
+    if isinstance(block, int):
+        block = tuple(max(math.floor(block / steps[axis] + 0.5), 1) for axis in axes)
+    if len(block) != len(axes):
+        raise ValueError(
+            f"block must be one side length, or {len(axes)} (one for each spatial axis), "
+            f"got {block!r}"
+        )
+    if math.prod(block) > MAX_BLOCK_PIXELS:
+        raise ValueError(
+            f"block {block!r} holds {math.prod(block)} pixels, and the limit is "
+            f"{MAX_BLOCK_PIXELS}; use a smaller block or fewer axes"
+        )
+    given = dict(zip(axes, block, strict=True))
+    return tuple(min(given.get(axis, 1), length) for axis, length in enumerate(shape))
 
 
 def _radii(name: str, sides: Sides, steps: tuple[float, ...], most: int) -> tuple[int, ...]:

@@ -58,7 +58,7 @@ class Compare(SettingsVerb):
         image, outputs = run.job.image, run.job.outputs
         local, solver = (Plan.of(image, view) for view in running.both_views(plan.settings))
         # The bound at a pixel needs the local result of all its partners.
-        bound_halo = np.add(local.halo, local.on_image_axes(local.near.reach, 0))
+        bound_halo = np.add(local.halo, local.on_image_axes(solver.solver.gradient_reach(), 0))
         grid = chunks_for(run, solver, tuple(np.maximum(solver.halo, bound_halo).tolist()))
         records = {role: {**record, "shows": role} for role in COMPARED}
         for role, one in (("local", local), ("map", solver)):

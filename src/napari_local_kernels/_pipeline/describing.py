@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from .._api.measuring import noise_level
 from .._api.plan import Plan
-from .._auto.noise import noise_level
 from .._files.image_file import ImageFile
 from .layout import choose_layout
 from .sources import array_of, check_image

@@ -8,11 +8,11 @@ from typing import Any
 
 from .. import kernels
 from .._api import presets
+from .._api.measuring import noise_level
 from .._api.plan import Plan
 from .._api.setting_fields import FIELDS
 from .._api.settings import Settings
 from .._auto.functions import tune
-from .._auto.noise import noise_level
 from .._files.image_file import ImageFile
 from .._model import checks
 from .._model.curves import NAMED_CURVES, Loss

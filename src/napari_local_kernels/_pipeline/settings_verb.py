@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .._api.measuring import with_noise_model
 from .._api.plan import Plan
 from .._api.setting_fields import FIELDS
+from .._engine.threads import ThreadPool
 from .finding import is_folder_run
 from .options import Options
 from .run import Run
 from .settings_choice import SettingsChoice
+from .sources import array_of
 
 _ONE_IMAGE_ONLY = (
     "`save_settings` needs a single image; each result holds its own settings, which `settings` "
@@ -41,6 +44,8 @@ class SettingsVerb:
         if self.save_settings and self.save_settings.exists() and not run.options.overwrite:
             raise FileExistsError(f"{self.save_settings} exists; `overwrite` replaces it")
         settings = self.choice.settings_for(run.job.image, run.options.threads, run.tracker)
+        with ThreadPool(run.options.threads) as pool:
+            settings = with_noise_model(array_of(run.job.image), settings, pool)
         plan = Plan.of(run.job.image, settings)
         _announce(plan, run)
         yield plan, run.record(settings=settings.to_dict())

@@ -1,6 +1,5 @@
 """Small parts of an image, on which figures can be had at once."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,12 +38,7 @@ def region_around(plan: Plan, view: Region, pixels: int) -> Region:
 def crop_around(image: Any, settings: Settings, view: Region, pixels: int) -> Crop:
     image = accept(image)
     region = region_around(Plan.of(image, settings), view, pixels)
-    stabiliser = settings.stabiliser
-    if stabiliser is not None and stabiliser.axis is not None:
-        values = dataclasses.asdict(stabiliser).items()
-        part: Any = {key: v[region[stabiliser.axis]] for key, v in values if isinstance(v, tuple)}
-        settings = settings.replace(stabiliser=dataclasses.replace(stabiliser, **part))
-    return Crop(np.asarray(image[region]), settings, region)
+    return Crop(np.asarray(image[region]), settings._for_region(region), region)
 
 
 def centred(view: Region, sides: list[int], shape: tuple[int, ...]) -> Region:

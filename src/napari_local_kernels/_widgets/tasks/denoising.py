@@ -9,9 +9,9 @@ from ..._api import running
 from ..._api.blocks import denoise_block
 from ..._api.chunked import denoise_region
 from ..._api.images import accept, is_lazy
+from ..._api.measuring import noise_level
 from ..._api.plan import Plan
 from ..._api.settings import Settings
-from ..._auto.noise import noise_level
 from ..._engine.threads import ThreadPool
 from ..._engine.tiles import Region
 from ..._methods.outcome import Outcome

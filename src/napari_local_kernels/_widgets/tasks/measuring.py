@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from ..._api.images import accept
+from ..._api.measuring import noise_level
 from ..._api.settings import Settings
-from ..._auto.noise import noise_level
 from ..._auto.search import choose_settings
 from ..._engine.threads import ThreadPool
 from ..._model.stabiliser import Stabiliser
@@ -41,4 +41,5 @@ def measure_noise(image: Any, layout: Settings, channel_axis: int | None) -> Noi
 
 
 def choose(image: Any, layout: Settings, pool: ThreadPool) -> Chosen:
-    return Chosen(choose_settings(accept(image), layout, pool))
+    choice = choose_settings(accept(image), layout, pool)
+    return Chosen(choice.settings, choice.doubts)

@@ -1,0 +1,48 @@
+"""Find the blend with the least estimated error, and leave out what is not worth its time."""
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.blend import Weights
+from .risk import Risks
+
+# The risks and the noise model are noisy. Each weight's square costs this share of the error.
+PRICE_OF_WEIGHT = 0.004
+# What leaving an estimate out may add to the error, as a share: more for the slow ones.
+_WORTH_LEAVING = {"grouped": 0.002, "regrouped": 0.006, "pilot": 0.0}
+_USUALLY_WORTH_LEAVING = 0.0015
+
+
+def best_blend(risks: Risks) -> Array:
+    """A weight for each of the estimates. They add up to 1."""
+    used = np.ones(len(risks.names), bool)
+    weights = _solve(risks, used)
+    error = max(float(risks.passed @ weights), 0.1 * float(risks.passed.min()), 1e-6)
+    for name in risks.names[::-1]:
+        fewer = used & (np.array(risks.names) != name)
+        if fewer.any():
+            without = _solve(risks, fewer)
+            loss = (risks.of(without) - risks.of(weights)) / error
+            if loss < _WORTH_LEAVING.get(name, _USUALLY_WORTH_LEAVING):
+                used, weights = fewer, without
+    return weights
+
+
+def _solve(risks: Risks, used: Array) -> Array:
+    count = int(used.sum())
+    price = PRICE_OF_WEIGHT * max(float(np.abs(risks.passed).min()), 1e-6)
+    system = np.ones((count + 1, count + 1))
+    system[:count, :count] = risks.products[np.ix_(used, used)] + price * np.eye(count)
+    system[count, count] = 0
+    weights = np.zeros(len(used))
+    weights[used] = np.linalg.solve(system, np.append(-risks.passed[used], 1))[:count]
+    return weights
+
+
+def as_stored(risks: Risks, weights: Array) -> Weights:
+    """With few digits, which still add up to 1."""
+    rounded = np.round(weights, 3)
+    rounded[np.argmax(rounded)] += 1 - rounded.sum()
+    return tuple(
+        (name, round(w, 3)) for name, w in zip(risks.names, rounded.tolist(), strict=True) if w
+    )

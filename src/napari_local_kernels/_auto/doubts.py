@@ -1,0 +1,44 @@
+"""Reasons to doubt Auto's result, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._api.measuring import Measurement
+
+_MOST_TEXTURE = 0.5
+_MOST_OUTLIERS = 0.0075
+_MOST_SATURATED = 0.05
+# What is removed may have this much more power than the noise, whose estimate is not exact.
+_MOST_REMOVED = 1.5
+_LEAST_PIXELS = 32 * 32
+
+
+def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
+    """``removed`` is the most power that any channel loses, as a multiple of its noise's."""
+    noisy = [one for one in measurement.measured if one.noise.std]
+    if noisy and max(one.texture for one in noisy) > _MOST_TEXTURE:
+        yield (
+            "No part of this image is free of fine detail, so its noise is hard to measure. Some "
+            "noise may remain, or some detail go: look at what was removed, and set the strength."
+        )
+    if (share := max(one.outlier_share for one in measurement.measured)) > _MOST_OUTLIERS:
+        yield (
+            f"{share:.1%} of the pixels stand out as hot pixels do, which is more than a camera "
+            "has. They may be real detail, so look at them before you remove them."
+        )
+    if noisy and removed > _MOST_REMOVED:
+        yield (
+            "The filter removes more than the measured noise explains. Look for structure in what "
+            "was removed, and lower the strength if there is any."
+        )
+    crops = [one for _, sample in measurement.samples for one in sample.swapaxes(0, 1)]
+    pairs = zip(crops, measurement.measured, strict=False)
+    shares = [np.mean(one == np.nanmax(one)) for one, found in pairs if found.noise.std]
+    if (share := max(shares, default=0)) > _MOST_SATURATED:
+        yield (
+            f"About {share:.0%} of the pixels are saturated. Denoising cannot bring back their "
+            "true brightness."
+        )
+    if noisy and np.isfinite(crops[0]).sum() < _LEAST_PIXELS:
+        yield "This image has too few pixels to measure its noise well."

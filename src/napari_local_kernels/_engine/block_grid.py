@@ -1,0 +1,283 @@
+"""The overlapping blocks of an image: runs the compiled loop on each tile."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.curves import Curve, Kernel
+from . import tiles
+from .block_loop import build_block_loop
+from .compiler import compiled
+from .formula import trace
+from .graph import Sums, intensity_factor
+from .memory import aligned_zeros
+from .threads import ThreadPool
+from .tiles import Region
+from .vector_ir import vector_bytes
+
+Result = TypeVar("Result")
+
+# These share one compiled loop.
+_USUAL_SIDES = (2, 4, 8, 16, 32, 64)
+_LEAST_TILE_PIXELS, _TILE_PIXELS, _MOST_TILE_PIXELS = 2**15, 2**17, 2**20
+# Coefficients in one call of the compiled loop, which cannot be cancelled.
+_COEFFICIENTS_PER_CALL = 2**25
+
+
+class Adaptation(NamedTuple):
+    """How t follows the noise: t² is a coefficient's power over that of its noise."""
+
+    #: Gives the noise's variance in blocks, from the means of ``guide`` in them.
+    variance: Callable[[Array], Array]
+    guide: Array
+    spectrum: Array  #: in the shape of a block: what that variance is multiplied by
+    stripes: Array  #: the same shape: what is added to it
+    window: Array  #: the same shape: how much each pixel of a block counts
+    leaks: Sequence[float]  #: for each axis, the share of power that each neighbour gets
+    own_share: float  #: of t² that is taken before that sharing
+    squarings: int = 0  #: of t², each of which brings the kernel nearer to a threshold
+
+
+class BlockGrid:
+    """Blocks whose corners lie at multiples of ``strides`` in the whole image.
+
+    Along an axis that is not filtered, side and stride are 1.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        sides: tuple[int, ...],
+        pool: ThreadPool,
+        strides: tuple[int, ...] | None = None,
+        origin: tuple[int, ...] | None = None,
+    ) -> None:
+        self._shape, self._dtype, self._sides, self._pool = shape, dtype, sides, pool
+        self._strides = strides or (1,) * len(shape)
+        self._origin = origin or (0,) * len(shape)
+        # One vector of the processor's, so that a line of a block fits into its registers.
+        self._lanes = vector_bytes() // dtype.itemsize
+
+    def _tiles(self, region: Region) -> list[Region]:
+        shape = tuple(part.stop - part.start for part in region)
+        halo = tuple(-(-(n - s) // 2) for n, s in zip(self._sides, self._strides, strict=True))
+        # Even a small image is cut, for the threads' sake.
+        padded = math.prod(n + 2 * width for n, width in zip(shape, halo, strict=True))
+        most = min(max(padded * 2 // 3, _LEAST_TILE_PIXELS), _MOST_TILE_PIXELS)
+        sides = tiles.tile_shape(shape, halo, min(_TILE_PIXELS, most), most)
+        return [
+            tuple(
+                slice(a.start + b.start, a.start + b.stop)
+                for a, b in zip(region, tile, strict=True)
+            )
+            for tile in tiles.regions(shape, sides)
+        ]
+
+    def sweep(
+        self,
+        image: Array,
+        kernel: Kernel,
+        consume: Callable[[Sums], Result],
+        *,
+        loss: Curve | None = None,
+        most: float = math.inf,
+    ) -> list[Result]:
+        """Hand over each tile's gradient of φ, as `PairGraph` does. No weight exceeds ``most``."""
+        scale = loss or kernel
+        factor = intensity_factor(scale.gamma) if scale._uses_gamma else 1.0
+        curves = [c if factor == 1 else c._scaled(factor) for c in (kernel, loss) if c is not None]
+        size, nothing = math.prod(self._sides), np.empty(0, self._dtype)
+
+        def visit(region: Region) -> Result:
+            tile = _Tile(self, region)
+            sources = tile.gather(image, mirrored=False, factor=factor)
+            adaptation = (*[nothing] * 5, 0.0, 0)
+            removed, prices = self._run(tile, sources, len(image), curves, adaptation, most)
+            pull = tile.scatter(removed) / self._dtype.type(size * factor)
+            price = float(prices[tile.owned].sum(dtype=np.float64)) if loss else 0.0
+            price *= len(image) / size / factor / factor
+            return consume(Sums(region, pull, nothing, nothing, price))
+
+        return self._pool.map(visit, self._tiles(tuple(slice(0, n) for n in self._shape)))
+
+    def shrink(
+        self,
+        image: Array,
+        pilot: Array | None,
+        kernel: Kernel,
+        how: Adaptation,
+        wanted: Region,
+        consume: Callable[[Region, Array], object],
+    ) -> None:
+        """Hand over what the blocks remove from a region of one channel, mirrored at its ends."""
+        leaks = np.asarray(how.leaks, self._dtype)[self._lines[1]]
+        in_block = [np.array(a, self._dtype).ravel() for a in (how.spectrum, how.stripes)]
+        in_block.append(np.array(how.window, self._dtype).ravel())
+
+        def visit(region: Region) -> None:
+            tile = _Tile(self, region)
+            given = [image] if pilot is None else [image, pilot]
+            sources = tile.gather(given, mirrored=True)
+            variance = tile.for_blocks(how.variance(tile.block_means(how.guide)), 1.0)
+            adaptation = (variance, *in_block, leaks, float(how.own_share), how.squarings)
+            removed, weights = self._run(tile, sources, 1, [kernel], adaptation, 1.0)
+            with np.errstate(invalid="ignore"):  # in the margin
+                removed /= weights
+            consume(region, tile.scatter(removed)[0])
+
+        self._pool.map(visit, self._tiles(wanted))
+
+    def _run(
+        self,
+        tile: "_Tile",
+        sources: Array,
+        channels: int,
+        curves: Sequence[Curve],
+        adaptation: tuple[Any, ...],
+        most: float,
+    ) -> tuple[Array, Array]:
+        traced = trace([curve._value for curve in curves], self._dtype, from_square=True)
+        sides = {*self._sides} - {1}
+        usual = adaptation[0].size and sides <= set(_USUAL_SIDES)
+        variant = (
+            self._dtype.name, self._lanes, repr(_USUAL_SIDES if usual else sorted(sides)),
+            traced.recipes[0], "".join(traced.recipes[1:]), bool(adaptation[0].size),
+        )  # fmt: skip
+        removed, weights = tile.zeros(channels), tile.zeros(1)[0]
+        work = aligned_zeros((len(sources) + 2) * (self._slots[-1] + 2 * self._lanes), self._dtype)
+        batch = max(_COEFFICIENTS_PER_CALL // (self._slots.size * self._lanes * len(sources)), 1)
+        for first in range(0, len(tile.starts), batch):
+            arguments = (
+                sources, channels, removed, weights, work, tile.starts[first : first + batch],
+                tile.counted, tile.pixels, self._slots, self._lines[0], adaptation,
+                min(most, float(np.finfo(self._dtype).max)), traced.parameters, traced.tables,
+            )  # fmt: skip
+            compiled(build_block_loop, variant, arguments, allocates=False)(*arguments)
+            self._pool.report()
+        return removed, weights
+
+    @cached_property
+    def _steps(self) -> list[int]:
+        """Between the coefficients along each axis. Powers of 2 would crowd them in the cache."""
+        steps = [self._lanes]
+        for side in self._sides[:0:-1]:
+            steps.insert(0, steps[0] * side + self._lanes * (side > 1))
+        return steps
+
+    @cached_property
+    def _slots(self) -> Array:
+        return _sums_of([np.arange(n) * s for n, s in zip(self._sides, self._steps, strict=True)])
+
+    @cached_property
+    def _lines(self) -> tuple[Array, list[int]]:
+        """The loop's table, and the axis of each of its rows."""
+        slots, rows, axes = self._slots.reshape(self._sides), [], []
+        for axis, side in enumerate(self._sides):
+            if side > 1:
+                starts = slots.take(0, axis).ravel().tolist()
+                rows += [(start, self._steps[axis], side) for start in starts]
+                axes += [axis] * len(starts)
+        return np.array(rows, np.intp).reshape(-1, 3), axes
+
+
+class _Tile:
+    """All blocks that touch a region. They cover whole *cells*, which are one stride wide."""
+
+    def __init__(self, grid: BlockGrid, region: Region) -> None:
+        self._grid, lanes = grid, grid._lanes
+        strides, sides = np.array(grid._strides), np.array(grid._sides)
+        low, high = np.array([(part.start, part.stop) for part in region]).T
+        self._low = (low + grid._origin) // strides * strides - grid._origin - (sides - strides)
+        self._blocks = -(-(high - self._low) // strides)
+        self._cells = self._blocks + sides // strides - 1
+        self._inner = tuple(map(slice, low - self._low, high - self._low))
+        self._count = int(self._cells.prod())
+        # Vectors stick out at the end, and each plane starts on another line of the cache.
+        self._plane = (self._count // lanes + 2 | 1) * lanes
+        cell_steps = np.cumprod([1, *self._cells[:0:-1]])[::-1]
+        plane_steps = np.cumprod([1, *strides[:0:-1]])[::-1] * self._plane
+        along = zip(sides, strides, cell_steps, plane_steps, strict=True)
+        self.pixels = _sums_of(
+            [np.arange(n) // s * c + np.arange(n) % s * p for n, s, c, p in along]
+        )
+        self.counted = self.for_blocks(1.0, 0.0)
+        self.starts = np.flatnonzero(self.counted.reshape(-1, lanes).any(axis=1)) * lanes
+        self._first_owned = np.where(low > 0, sides - 1, 0)
+
+    @property
+    def owned(self) -> Array:
+        """At a stride of 1, the indices of the blocks that no earlier tile has."""
+        indices = np.arange(self._count).reshape(self._cells)
+        return indices[*map(slice, self._first_owned, self._blocks)].ravel()
+
+    def zeros(self, count: int) -> Array:
+        size = math.prod(self._grid._strides) * self._plane
+        return aligned_zeros(count * size, self._grid._dtype).reshape(count, size)
+
+    def for_blocks(self, values: Any, elsewhere: float) -> Array:
+        flat = np.full(self._plane, elsewhere, self._grid._dtype)
+        flat[: self._count].reshape(self._cells)[*map(slice, self._blocks)] = values
+        return flat
+
+    def gather(self, channels: Any, *, mirrored: bool, factor: float = 1.0) -> Array:
+        flat = self.zeros(len(channels))
+        for channel, target in zip(channels, flat, strict=True):
+            self._by_cells(target)[...] = self._split(self._padded(channel, mirrored))
+        if not mirrored:
+            with np.errstate(over="ignore"):
+                flat *= factor
+            flat[:, ~np.isfinite(flat).all(axis=0)] = np.nan
+        return flat
+
+    def scatter(self, flat: Array) -> Array:
+        shape = self._cells * self._grid._strides
+        return np.stack([self._by_cells(one).reshape(shape)[self._inner] for one in flat])
+
+    def block_means(self, image: Array) -> Array:
+        """Of an image without absent pixels."""
+        sums = self._padded(image, mirrored=True)
+        for axis, (side, stride) in enumerate(
+            zip(self._grid._sides, self._grid._strides, strict=True)
+        ):
+            sums = np.moveaxis(sums, axis, 0)
+            cells = reduce(np.add, (sums[i::stride] for i in range(stride)))
+            sums = reduce(np.add, (cells[i:][: self._blocks[axis]] for i in range(side // stride)))
+            sums = np.moveaxis(sums, 0, axis)
+        return sums / math.prod(self._grid._sides)
+
+    def _padded(self, image: Array, mirrored: bool) -> Array:
+        high = self._low + self._cells * self._grid._strides
+        if not mirrored:
+            inside = np.maximum(self._low, 0), np.minimum(high, image.shape)
+            padded = np.full(high - self._low, np.nan, self._grid._dtype)
+            padded[*map(slice, *(inside - self._low))] = image[*map(slice, *inside)]
+            return padded
+        wanted = [np.arange(a, b) for a, b in zip(self._low, high, strict=True)]
+        folded = [
+            np.minimum(at % (2 * n), 2 * n - 1 - at % (2 * n))
+            for at, n in zip(wanted, image.shape, strict=True)
+        ]
+        part = image[*(slice(at.min(), at.max() + 1) for at in folded)]
+        for axis, (at, plain) in enumerate(zip(folded, wanted, strict=True)):
+            if not np.array_equal(at, plain):
+                part = part.take(at - at.min(), axis)
+        return part
+
+    def _split(self, padded: Array) -> Array:
+        return padded.reshape(np.column_stack([self._cells, self._grid._strides]).ravel())
+
+    def _by_cells(self, flat: Array) -> Array:
+        """A view with two axes for each of the tile's: the cell, and the place within it."""
+        strides, ndim = self._grid._strides, len(self._cells)
+        planes = flat.reshape(-1, self._plane)[:, : self._count].reshape(*strides, *self._cells)
+        return planes.transpose([axis + ndim * half for axis in range(ndim) for half in (1, 0)])
+
+
+def _sums_of(along: Sequence[Array]) -> Array:
+    """Each sum of one entry for each axis, in the order of an array's pixels."""
+    return np.asarray(reduce(np.add.outer, along), np.intp).ravel()

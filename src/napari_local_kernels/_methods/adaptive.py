@@ -1,0 +1,147 @@
+"""Auto's method: a blend of transform filters whose γ follows the noise in each coefficient."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._model.arrays import Array
+from .._model.blend import Blend
+from .._model.curves import Kernel
+from .block_shapes import BlockShapes
+from .components import COMPONENT_REACH, Component, component_of
+from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
+from .outcome import FILTERED, Outcome
+
+# Float32 images that are alive at once: in blocks, and in groups of blocks.
+_IMAGES, _IMAGES_FOR_GROUPS = 4, 18
+
+
+@dataclass(frozen=True)
+class AdaptiveFilter(Method):
+    """Takes the noise for σ√2γ where it is typical, so σ and γ both say how much to smooth."""
+
+    name, label, partner = "adaptive", "Adaptive transform filter", "transform-map"
+    uses = ("order", "blend", "time_axis", "fast")
+    needs_noise_model = True
+
+    kernel: Kernel
+    assumed_noise: float
+    blend: Blend
+    fast: bool
+    geometry: Geometry
+
+    @classmethod
+    def of(cls, settings: AnySettings, geometry: Geometry) -> Self:
+        s, blend = settings, settings.blend or Blend()
+        count = geometry.channels
+        if geometry.noise is not None and geometry.noise_axis is not None:
+            count = len(geometry.noise.channels)
+        if len(blend.weights) not in (1, count):
+            raise ValueError(
+                f"the blend has weights for {len(blend.weights)} channels, and the image with its "
+                f"noise model has {count}; tune again for this image"
+            )
+        return cls(s.kernel, s.sigma * math.sqrt(2) * s.gamma, blend, s.fast, geometry)
+
+    @classmethod
+    def check(cls, settings: AnySettings) -> list[str]:
+        if settings.stabiliser:
+            raise ValueError("the adaptive filter follows noise_model; leave the stabiliser out")
+        if not settings.curve._uses_gamma:
+            raise ValueError(
+                f"the adaptive filter needs a kernel with a gamma, and {settings.curve!r} has "
+                "none; use kernels.Cauchy, or another method"
+            )
+        return []
+
+    @property
+    def shapes(self) -> BlockShapes:
+        return BlockShapes.of(self.geometry, across_planes=self.blend.across_planes)
+
+    def weights(self, channel: int) -> Mapping[str, float]:
+        """The blend's, as far as this image's axes have those estimates."""
+        wanted = self.blend._of(channel)
+        if self.fast:
+            fine = sum(wanted.get(name, 0) for name in ("small", "planar", "grouped", "regrouped"))
+            return {"small" if fine > 0.75 else "medium": 1.0}
+        if set(wanted) <= set(self.shapes.estimates):
+            return wanted
+        return Blend()._of(0)
+
+    def sides(self) -> tuple[int, ...]:
+        return self.shapes.blocks("medium").sides
+
+    def reach(self) -> tuple[int, ...]:
+        names = {name for i in range(len(self.blend.weights)) for name in self.weights(i)}
+        widths = np.add(
+            self.shapes.reach(names), self.shapes.reach(self.shapes.pilots(names, self.fast))
+        )
+        widths[list(self.shapes.plane)] += COMPONENT_REACH
+        return tuple(widths.tolist())
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        channels = range(len(self.blend.weights))
+        in_groups = any("grouped" in name for i in channels for name in self.weights(i))
+        return 4 * ((_IMAGES_FOR_GROUPS if in_groups else _IMAGES) + self.geometry.channels)
+
+    def run(
+        self, image: Array, out: Array, pool: ThreadPool, place: Placement = WHOLE_IMAGE
+    ) -> Outcome:
+        origin = place.origin or (0,) * (image.ndim - 1)
+        wanted = place.wanted or tuple(slice(0, length) for length in image.shape[1:])
+        parts = list(self.geometry.noise_parts(wanted, origin))
+        if image is not out:
+            out[...] = image
+        if not self.assumed_noise or not self.shapes.plane:
+            return FILTERED
+        assert self.geometry.noise is not None
+        mixed, steps = self.blend.mixes_colours and len(image) > 1, len(parts) * len(image)
+        for number, (cut, region, noises, first) in enumerate(parts):
+            pixels = out[:, *cut]
+            removed = np.zeros(pixels[:, *region].shape, out.dtype)
+            for index in range(len(image)):
+                step = number * len(image) + index
+                component = component_of(
+                    pixels, noises, self.shapes.plane, index,
+                    mixed=mixed, shared=self.geometry.noise.shared,
+                )  # fmt: skip
+                with pool.part(step / steps, (step + 1) / steps):
+                    if component is not None:
+                        self._remove(component, first + index, origin, region, removed, pool)
+            pixels[:, *region] -= removed
+        return FILTERED
+
+    def _remove(
+        self,
+        component: Component,
+        channel: int,
+        origin: tuple[int, ...],
+        region: Region,
+        removed: Array,
+        pool: ThreadPool,
+    ) -> None:
+        from .estimates import WIENER, Estimator
+
+        assert self.geometry.noise is not None
+        weights = self.weights(channel)
+
+        def add(name: str, at: Region, part: Array) -> None:
+            part = np.where(component.is_present(at), part, 0)
+            here = [
+                slice(a.start - r.start, a.stop - r.start) for a, r in zip(at, region, strict=True)
+            ]
+            for target, unit in zip(removed, component.to_channels, strict=True):
+                if unit:
+                    target[*here] += part * removed.dtype.type(weights[name] * unit)
+
+        typical = max(noise.std for noise in self.geometry.noise.channels)
+        factor = min(max(self.assumed_noise / typical, 1e-6), 1e6) ** 2
+        kernel = self.kernel._with_gamma(WIENER.gamma)
+        estimator = Estimator(component, self.shapes, origin, pool, kernel, factor, self.fast)
+        estimator.run(weights, region, add)

@@ -1,0 +1,139 @@
+"""The adaptive filter's estimates of one component, each as what it removes.
+
+A pilot keeps the coefficients that stand out from the noise together with their neighbours. Every
+other estimate applies the kernel to the image's coefficients, with t taken from the pilot.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+from scipy import ndimage
+
+from .._engine.block_grid import Adaptation, BlockGrid
+from .._engine.block_groups import filter_groups
+from .._engine.chunks import Chunk
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._model.arrays import Array
+from .._model.curves import Kernel
+from ..kernels import Cauchy
+from .block_shapes import GROUP_REACH, GROUP_SIDE, Blocks, BlockShapes
+from .components import Component
+
+#: Takes an estimate's name, a region, and what the estimate removes there.
+Receiver = Callable[[str, Region, Array], object]
+
+#: Where t² is the ratio of signal to noise, this is Wiener's gain t²/(t² + 1).
+WIENER = Cauchy(math.sqrt(0.5))
+# A pilot's gain is a half where the power is so many times the noise's. More neighbours, along
+# more axes, tell the power better.
+PILOT_THRESHOLDS = {1: 4.5, 2: 3.3, 3: 2.6, 4: 2.3}
+# Structure is rarer at high frequencies, so the threshold rises by this share of ω².
+PILOT_TILT = 0.05
+# A pilot underestimates the signal's power, and so Wiener's gain takes less of the noise's too.
+NOISE_SHARE, OWN_SHARE = 0.7, 0.1
+LEAK, LEAK_IN_TIME = 1 / 3, 0.15
+WINDOW_BETA = 3.0
+# For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
+# with some noise put back, or they would be alike in the pilot's errors.
+GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.6, 1.5), 0.5
+
+
+@dataclass(frozen=True)
+class Estimator:
+    component: Component
+    shapes: BlockShapes
+    origin: tuple[int, ...]  #: of the component in the whole image
+    pool: ThreadPool
+    kernel: Kernel = WIENER  #: for t in standard deviations of the noise
+    noise_factor: float = 1.0  #: on the noise's variance
+    fast: bool = False
+
+    def run(self, names: Collection[str], region: Region, receive: Receiver) -> None:
+        image = self.component.image
+        in_blocks = [name for name in names if name not in ("pilot", "grouped", "regrouped")]
+        passes = 2 if "regrouped" in names else int("grouped" in names)
+        pilots = self.shapes.pilots(names, self.fast)
+        costs = np.cumsum([0, len(pilots), len(in_blocks), 7 * passes])
+        shares = (costs / costs[-1]).tolist()
+
+        needed = Chunk.around(region, self.shapes.reach(names), image.shape).outer
+        pilot = image.copy()
+
+        def add_to_pilot(at: Region, removed: Array) -> None:
+            pilot[at] -= removed / len(pilots)
+
+        steps = np.linspace(shares[0], shares[1], len(pilots) + 1).tolist()
+        for index, name in enumerate(pilots):
+            with self.pool.part(*steps[index : index + 2]):
+                self._shrink(self.shapes.blocks(name, sparse=self.fast), None, needed, add_to_pilot)
+        if "pilot" in names:
+            receive("pilot", region, image[region] - pilot[region])
+        steps = np.linspace(shares[1], shares[2], len(in_blocks) + 1).tolist()
+        for index, name in enumerate(in_blocks):
+            with self.pool.part(*steps[index : index + 2]):
+                blocks = self.shapes.blocks(name, sparse=self.fast)
+                self._shrink(blocks, pilot, region, partial(receive, name))
+        if passes:
+            with self.pool.part(*shares[2:]):
+                self._in_groups(pilot, passes, region, lambda n, *r: n in names and receive(n, *r))
+
+    def _shrink(
+        self,
+        blocks: Blocks,
+        pilot: Array | None,
+        region: Region,
+        consume: Callable[[Region, Array], object],
+    ) -> None:
+        part, sides = self.component, blocks.sides
+        spectrum, stripes = part.power(sides, self.shapes.plane)
+        factor = np.full(sides, self.noise_factor * NOISE_SHARE)
+        if pilot is None:
+            squared = [
+                np.square(np.pi * np.arange(side) / side) * (axis in self.shapes.plane)
+                for axis, side in enumerate(sides)
+            ]
+            threshold = self.noise_factor * PILOT_THRESHOLDS[sum(side > 1 for side in sides)]
+            factor = threshold * (1 + PILOT_TILT * reduce(np.add.outer, squared))
+        how = Adaptation(
+            part.variance, part.brightness, factor * spectrum, factor * stripes,
+            reduce(np.multiply.outer, [np.kaiser(side, WINDOW_BETA) for side in sides]),
+            [LEAK if axis in self.shapes.plane else LEAK_IN_TIME for axis in range(len(sides))],
+            *((0.0, 2) if pilot is None else (OWN_SHARE, 0)),
+        )  # fmt: skip
+        grid = BlockGrid(
+            part.image.shape, part.image.dtype, sides, self.pool, blocks.strides, self.origin
+        )
+        grid.shrink(
+            part.image, pilot, WIENER if pilot is None else self.kernel, how, region, consume
+        )
+
+    def _in_groups(self, pilot: Array, passes: int, region: Region, receive: Receiver) -> None:
+        """The second pass starts from the first one's result, with some of the noise put back."""
+        plane, shape = self.shapes.plane, pilot.shape
+        order = [*(axis for axis in range(pilot.ndim) if axis not in plane), *plane]
+        spectrum, stripes = self.component.power([GROUP_SIDE] * 2, (0, 1))
+        # What makes blocks differ lies at their lower frequencies.
+        factor = self.noise_factor * float(spectrum[:4, :4].mean())
+        striped = self.noise_factor * float(stripes[:4, :4].mean())
+        reach = [passes * GROUP_REACH * (axis in plane) for axis in range(len(shape))]
+        chunk = Chunk.around(region, tuple(reach), shape)
+        origin = tuple(self.origin[axis] + chunk.outer[axis].start for axis in plane)
+        image, estimate = (
+            array[chunk.outer].transpose(order) for array in (self.component.image, pilot)
+        )
+        around = [GROUP_SIDE if axis in plane else 1 for axis in range(len(shape))]
+        brightness = ndimage.uniform_filter(self.component.brightness[chunk.outer], around)
+        variance = (factor * self.component.variance(brightness) + striped).transpose(order)
+        for index, name in enumerate(("grouped", "regrouped")[:passes]):
+            guide = estimate + NOISE_PUT_BACK * (image - estimate)
+            noisy, left = (guide, NOISE_PUT_BACK**2) if index else (image, 1.0)
+            with self.pool.part(index / passes, (index + 1) / passes):
+                estimate = filter_groups(
+                    noisy, estimate, guide, variance * (left * GROUP_NOISE_SHARES[index]),
+                    GROUP_SIDE, origin, self.pool,
+                )  # fmt: skip
+            receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])

@@ -1,0 +1,59 @@
+"""How the adaptive filter combines its estimates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from . import checks
+
+#: The pilot; Wiener's gain in blocks of four sizes, and in blocks of one plane; and two passes
+#: over groups of similar blocks.
+ESTIMATES = ("pilot", "small", "medium", "large", "huge", "planar", "grouped", "regrouped")
+
+Weights = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blend:
+    """The share of each estimate in the adaptive filter's result, as Auto chose it.
+
+    Attributes
+    ----------
+    weights : tuple
+        For all channels, or for each of the noise model's: pairs of an estimate's name and its
+        weight. They add up to 1, and may be negative.
+    across_planes : bool
+        Whether blocks reach along the third spatial axis.
+    mixes_colours : bool
+        Whether the channels along ``channel_axis`` are filtered as their mean and their
+        differences. The weights are then for those.
+    """
+
+    weights: tuple[Weights, ...] = ((("pilot", 0.15), ("medium", 0.45), ("large", 0.4)),)
+    across_planes: bool = True
+    mixes_colours: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.weights, list | tuple) or not self.weights:
+            raise ValueError(f"the blend needs a list of weights, got {self.weights!r}")
+        object.__setattr__(self, "weights", tuple(map(_checked, self.weights)))
+        for name in ("across_planes", "mixes_colours"):
+            flag = checks.one_of(f"the blend's {name}", getattr(self, name), (False, True))
+            object.__setattr__(self, name, flag)
+
+    def _of(self, channel: int) -> Mapping[str, float]:
+        return dict(self.weights[channel if len(self.weights) > 1 else 0])
+
+
+def _checked(given: Any) -> Weights:
+    try:
+        pairs = dict(given).items()
+    except (TypeError, ValueError):
+        raise ValueError(f"the blend's weights must be names with numbers, got {given!r}") from None
+    weights = tuple(
+        (checks.one_of("an estimate", name, ESTIMATES), checks.number(f"the weight of {name}", w))
+        for name, w in pairs
+    )
+    if abs(sum(weight for _, weight in weights) - 1) > 1e-6:
+        raise ValueError(f"the blend's weights must add up to 1, got {given!r}")
+    return weights

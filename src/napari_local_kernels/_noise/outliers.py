@@ -1,0 +1,114 @@
+"""Find hot and dead pixels, plane by plane, and the values that their neighbours suggest."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine import outlier_loop, tiles
+from .._engine.chunks import Chunk
+from .._engine.compiler import compiled
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._model.arrays import Array
+from .._model.noise_model import ChannelNoise
+from . import OUTLIER_REACH
+
+_TILE_PIXELS = 2**18
+# The neighbours of a pixel: those beside it and the corners, as opposite pairs; then the next ring.
+_NEAREST = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)]
+_AROUND = np.array(
+    _NEAREST + [(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))]
+)
+
+
+class Outliers(NamedTuple):
+    places: Array  #: a row of indices for each
+    replacements: Array
+    #: The others might be noise or a tiny spot, and are only cut down to what that could reach.
+    certain: Array
+
+    @property
+    def at(self) -> tuple[Array, ...]:
+        return tuple(self.places.T)
+
+    @classmethod
+    def none(cls, ndim: int) -> "Outliers":
+        return cls(np.empty((0, ndim), np.intp), np.empty(0), np.empty(0, bool))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outliers"]) -> "Outliers":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def find_outliers(
+    image: Array, plane: tuple[int, ...], noise: ChannelNoise, pool: ThreadPool
+) -> Outliers:
+    """Search one channel within the planes along two axes. Lines have no outliers."""
+    found = [Outliers.none(image.ndim)]
+    if len(plane) == 2:
+        order = [*(axis for axis in range(image.ndim) if axis not in plane), *plane]
+        planes = image.transpose(order)
+        halo = (0,) * (image.ndim - 2) + (OUTLIER_REACH,) * 2
+        tile = tiles.tile_shape(planes.shape, halo, _TILE_PIXELS, _TILE_PIXELS)
+
+        def search(region: Region) -> Outliers:
+            some = _in_chunk(planes, Chunk.around(region, halo, planes.shape), noise)
+            return some._replace(places=some.places[:, np.argsort(order)])
+
+        found += pool.map(search, tiles.regions(planes.shape, tile))
+    return Outliers.joined(found)
+
+
+def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
+    *stack, height, width = chunk.outer_shape
+    margin = outlier_loop.REACH
+    padded = np.full((*stack, height + 2 * margin, width + margin), np.nan)
+    body = padded[..., margin:-margin, :width]
+    np.subtract(planes[chunk.outer], noise.level, out=body, dtype=np.float64)
+    if planes.dtype.kind == "f":
+        body[np.isinf(body)] = np.nan
+    flat, row = np.append(np.full(margin, np.nan), padded), padded.shape[-1]
+    around = _AROUND @ (row, 1)
+    lists: list[Array] = [np.empty(flat.size, kind) for kind in (np.intp, np.uint8, np.float64)]
+    defect = np.empty(outlier_loop.LARGEST_DEFECT, np.intp)
+    floor = max(noise.floor + sum(s**2 for s in noise.stripes), 1e-300)
+    ends = margin * (row + 1), flat.size - margin * row
+    arguments = (flat, row, *ends, floor, noise.gain, around, *lists, np.empty(around.size), defect)
+    count = compiled(outlier_loop.build_outlier_loop, (), arguments, allocates=False)(*arguments)
+    found, kinds, values = (listed[:count] for listed in lists)
+    certain = kinds == outlier_loop.OUTLIER
+    flat[found] = np.nan
+    suggested = _from_neighbours(flat[found[certain, None] + around])
+    values[certain] = np.where(np.isnan(suggested), values[certain], suggested)
+
+    places = np.column_stack(np.unravel_index(found - margin, padded.shape))
+    places[:, -2] -= margin
+    places += [part.start for part in chunk.outer]
+    inside = within(places, chunk.region)
+    return Outliers(places[inside], values[inside] + noise.level, certain[inside])
+
+
+def within(places: Array, region: Region) -> Array:
+    starts, stops = zip(*((part.start, part.stop) for part in region), strict=True)
+    return np.asarray(((places >= starts) & (places < stops)).all(axis=1))
+
+
+def _from_neighbours(around: Array) -> Array:
+    """The mean of those beside it, which the corners correct for curvature as far as is safe."""
+    pairs = around[:, :8].reshape(-1, 4, 2).mean(axis=2)
+    beside, corners = _mean(pairs[:, :2]), _mean(pairs[:, 2:])
+    best = beside + np.nan_to_num(beside - corners) / 2
+    for fallback in (corners, _mean(around[:, :8]), _mean(around)):
+        best = np.where(np.isnan(best), fallback, best)
+    low, high = (ends.reduce(around, axis=1, initial=math.nan) for ends in (np.fmin, np.fmax))
+    clipped: Array = np.clip(best, low, high)
+    return clipped
+
+
+def _mean(rows: Array) -> Array:
+    present = ~np.isnan(rows)
+    with np.errstate(invalid="ignore"):
+        mean: Array = rows.sum(axis=1, where=present) / present.sum(axis=1)
+    return mean
