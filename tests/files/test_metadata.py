@@ -220,6 +220,7 @@ def test_compression_changes_nothing_but_the_size(tmp_path, name, axes, dtype):
     assert (packed.kind, packed.dimensions) == (plain.kind, plain.dimensions)
     with tifffile.TiffFile(tmp_path / name) as tiff:
         assert_array_equal(tiff.asarray(), plain.data)
+        assert tiff.pages.first.predictor == 1  # which ImageJ 1.52 would ignore
         assert sum(tiff.pages.first.databytecounts) < 0.8 * tiff.pages.first.nbytes
     assert len(list(tmp_path.iterdir())) == 2
 
@@ -291,3 +292,19 @@ def test_every_format_names_a_file_that_is_not_of_it_and_logs_nothing(
         read_image(path)
     assert not caplog.records
     assert not [warning for warning in recwarn if warning.category is not DeprecationWarning]
+
+
+def test_a_channel_without_a_range_gets_one_beside_those_that_have(tmp_path):
+    like = calibrated("CYX", channels=(Channel(display_range=(1, 9)), Channel(), Channel()))
+    like.pixels[1] = 7
+    write(tmp_path / "a.tif", like)
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        assert tiff.imagej_metadata["Ranges"] == (1, 9, 7, 8, 0, like.pixels[2].max())
+
+
+def test_every_compressed_page_of_bytes_has_the_colour_map_that_imagej_wants(tmp_path):
+    like = calibrated("ZYX", np.uint8, channels=(Channel(colour=(0, 255, 0)),))
+    write(path := tmp_path / "a.tif", like, side=32, compress=True)
+    with tifffile.TiffFile(path) as tiff:
+        assert_array_equal([page.colormap >> 8 for page in tiff.pages], [GREEN] * 5)
+    assert write(path, read_image(path), side=32) == []

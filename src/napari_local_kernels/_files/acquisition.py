@@ -88,6 +88,13 @@ def range_of(ends: Sequence[Any]) -> tuple[float, float] | None:
     return (low, high) if low is not None and high is not None and low < high else None
 
 
+def extent_of(values: NDArray[Any]) -> tuple[float, float]:
+    """A display range for values that came with none. It is never empty."""
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    return low, high if high > low else low + 1
+
+
 def date_of(text: Any) -> datetime | None:
     try:
         return datetime.fromisoformat(str(text).strip())

@@ -45,12 +45,12 @@ class Pixels:
     def __getitem__(self, key: Any) -> NDArray[Any]:
         region, rest = _as_region(key, self.shape)
         if 0 in shape_of(region):
-            return np.empty(shape_of(region), self.dtype)[rest]
+            return np.asarray(np.empty(shape_of(region), self.dtype)[rest])
         with self._lock, naming_damage(self._path):
             if self._opened is None:  # it is kept, as finding the planes can take long
                 reader = self._reader_type(self._path)
                 self._opened = reader, weakref.finalize(self, reader.close)
-            return np.asarray(self._opened[0].read(self._series, region), self.dtype)[rest]
+            return np.asarray(self._opened[0].read(self._series, region)[rest], self.dtype)
 
     def close(self) -> None:
         with self._lock:

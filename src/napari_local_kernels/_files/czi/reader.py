@@ -134,7 +134,7 @@ def _images_of(blocks: list[Subblock]) -> list[list[Subblock]]:
     for block in [block for block in blocks if not block.entry.pyramid_type] or blocks:
         place = tuple(block.starts.get(letter, 0) for letter in _SEPARATE)
         channels[place, block.starts.get("C", 0)].append(block)
-    images = defaultdict(list)
+    images: dict[Any, list[Subblock]] = defaultdict(list)
     for (place, _), found in sorted(channels.items()):
         finest = max(map(_scale, found))
         kept = [block for block in found if _scale(block) > _LEAST_SHARE_OF_FINEST * finest]

@@ -111,7 +111,7 @@ def _name(image: Any, part: int) -> str:
 def _span(image: Any, letter: str) -> tuple[float, float, str]:
     """The first coordinate, the step and the unit. A length runs from the first to the last."""
     path = f"Data/Image/ImageDescription/Dimensions/*[@DimID='{_DIMENSION_IDS.get(letter)}']"
-    stated = next((entry.attrib for entry in image.xml_element.findall(path)), {})
+    stated: dict[str, str] = next((entry.attrib for entry in image.xml_element.findall(path)), {})
     steps = int(stated.get("NumberOfElements", 0)) - 1
     step = (number(stated.get("Length")) or 0) / steps if steps > 0 else 0
     return number(stated.get("Origin")) or 0, step, stated.get("Unit", "")

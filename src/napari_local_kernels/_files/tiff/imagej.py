@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..acquisition import WHITE, Channel, colours_of, number, ramp, range_of
+from ..acquisition import WHITE, Channel, colours_of, extent_of, number, ramp, range_of
 from ..errors import TruncatedError
 from ..image_file import RECORD_KEY, Axis, ImageFile
+from ..interface import Target
 from ..units import imagej_name
 from .plain import Plain
 from .tags import COLOUR_MAP_TAG, IMAGEJ_TAGS, tagged_step, tagged_unit
@@ -25,6 +26,7 @@ _REWRITTEN = {
 _DISPLAY = {"mode", "loop", "fps", "min", "max"}
 _INTENSITY_CALIBRATION = ("cf", "c0", "c1", "c2", "c3", "c4")
 _COPIED_BLOCKS = ("Info", "Labels", "ROI", "Overlays", "Properties", "Plot")
+_SAMPLED_SIDE = 1024
 _FOR_EACH_PLANE = ("Labels", "ROI", "Overlays")
 
 
@@ -54,9 +56,8 @@ class ImageJ(Plain):
         named += sorted(copied.keys() - _DISPLAY)
         unknown = sorted(blocks.keys() - {*_COPIED_BLOCKS, "LUTs", "Ranges"})
         channels = imagej_channels(page, blocks, lines, bare.length("C"))
-        for key, field in (("LUTs", "colour"), ("Ranges", "display_range")):
-            stated = [getattr(c, field) or c.colour_table is not None for c in channels]
-            unknown += [key] * (key in blocks and not all(stated) and np.any(blocks[key]).item())
+        for key, size in (("LUTs", 768), ("Ranges", 2)):
+            unknown += [key] * (np.size(blocks.get(key, ())) not in (0, size * len(channels)))
         return replace(
             bare,
             kind="imagej",
@@ -106,7 +107,7 @@ def imagej_channels(
     tables = np.asarray(blocks.get("LUTs", ()), np.uint8)
     tables = tables.reshape(-1, 3, 256) if tables.size == count * 768 else tables[:0]
     ends = np.ravel(blocks.get("Ranges", ()))
-    ranges = list(map(range_of, ends.reshape(-1, 2))) if ends.size == 2 * count else []
+    ranges = list(map(range_of, ends.reshape(-1, 2).tolist())) if ends.size == 2 * count else []
     if count == 1:
         if page.colormap is not None and page.colormap.shape == (3, 256):
             tables = (page.colormap[np.newaxis] >> 8).astype(np.uint8)
@@ -123,13 +124,12 @@ def imagej_channels(
     )
 
 
-def imagej_options(
-    like: ImageFile, carried: Mapping[str, Any], dtype: np.dtype[Any], record: str
-) -> tuple[dict[str, Any], list[str]]:
+def imagej_options(target: Target, record: str) -> tuple[dict[str, Any], list[str]]:
     """The arguments for tifffile's writer, and what is lost.
 
     The description is made here, since versions of tifffile differ in their escapes and defaults.
     """
+    like, dtype, carried = target.like, target.dtype, target.annotations_for("imagej")
     lines, blocks, lost = dict(carried.get("lines", {})), dict(carried.get("blocks", {})), []
     if carried.get("shape", like.shape) != like.shape:
         lost += [f"the imagej metadata {key}" for key in _FOR_EACH_PLANE if blocks.pop(key, None)]
@@ -146,9 +146,11 @@ def imagej_options(
         | _calibration(like, downwards=carried.get("downwards", False))
         | lines
     )
-    tags = list(tifffile.imagej_metadata_tag(blocks, "<"))
+    tags: list[Any] = list(tifffile.imagej_metadata_tag(blocks, "<"))
     if colour_map is not None:
-        tags.append((COLOUR_MAP_TAG, "H", colour_map.size, colour_map.ravel().tolist(), True))
+        # ImageJ reads compressed pages one by one, and stops at bytes that lack the first one's map.
+        once = not (target.compress and dtype == np.uint8)
+        tags.append((COLOUR_MAP_TAG, "H", colour_map.size, colour_map.ravel().tolist(), once))
     options = {
         "description": "".join(f"{key}={value}\n" for key, value in lines.items()).encode(),
         "resolution": (1 / like.along("X").step, 1 / like.along("Y").step),
@@ -177,9 +179,17 @@ def _set_look(
         lines["mode"] = "composite" if is_coloured else "grayscale"
     if is_coloured:
         blocks["LUTs"] = [np.ascontiguousarray(channel.lookup_table.T) for channel in channels]
-    if any(ranges):  # ImageJ finds a range by itself for a channel whose ends are both 0
-        blocks["Ranges"] = tuple(float(end) for ends in ranges for end in ends or (0, 0))
+    if any(ranges):  # ImageJ takes one for every channel, or none
+        filled = (ends or _extent(like, index) for index, ends in enumerate(ranges))
+        blocks["Ranges"] = tuple(float(end) for ends in filled for end in ends)
     return carried.get("colour map")
+
+
+def _extent(like: ImageFile, channel: int) -> tuple[float, float]:
+    """Of the middle of a channel."""
+    region = list(like.middle([_SAMPLED_SIDE if letter in "YX" else 1 for letter in like.axes]))
+    region[like.axes.index("C")] = slice(channel, channel + 1)
+    return extent_of(np.asarray(like.pixels[*region]))
 
 
 def _calibration(like: ImageFile, *, downwards: bool) -> dict[str, Any]:

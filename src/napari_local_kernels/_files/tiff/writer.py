@@ -54,7 +54,7 @@ class TiffWriter(Writer):
         version, carried = record.get("version", ""), like.annotations.get("tags", {})
         undescribed: list[Axis] = []
         if kind == "imagej":
-            options, lost = imagej_options(like, target.annotations_for(kind), target.dtype, text)
+            options, lost = imagej_options(target, text)
             undescribed += [a for a in like.dimensions if a.letter in "CS" and a != Axis(a.letter)]
             self.lost += lost
         elif kind == "ome-tiff":
@@ -105,10 +105,9 @@ class TiffWriter(Writer):
     def finish(self) -> None:
         if not self._target.compress:
             return
-        # Deflate is what every reader knows. Not all know the predictor for floats.
-        predictor = self._dtype.kind in "iu" and self._dtype.itemsize <= 2
+        # Deflate is what every reader knows. Older ImageJ ignores a predictor, and shows nonsense.
         with self._opened() as tiff:
-            tiff.write(self._pages(), compression="zlib", predictor=predictor, **self._options)
+            tiff.write(self._pages(), compression="zlib", **self._options)
         self._raw.path.unlink()
 
     def _pages(self) -> Iterator[NDArray[Any]] | NDArray[Any]:

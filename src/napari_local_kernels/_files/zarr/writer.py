@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from zarr.storage import LocalStore
 
 from ..._engine.tiles import Region
+from ..acquisition import extent_of
 from ..formats import stem_of
 from ..image_file import RECORD_KEY, Axis, ImageFile
 from ..interface import Target, Writer
@@ -154,10 +155,7 @@ class ZarrWriter(Writer):
             side = min(_SAMPLED_SIDES.get(letter, 1), length)
             start = channel if letter in "CS" else (length - side) // 2
             region.append(slice(start, start + side))
-        values = np.asarray(coarsest[*region], np.float64)
-        values = values[np.isfinite(values)]
-        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-        return low, high if high > low else low + 1
+        return extent_of(np.asarray(coarsest[*region]))
 
 
 def _uninterrupted(write: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
