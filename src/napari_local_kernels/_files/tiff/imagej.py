@@ -148,7 +148,7 @@ def imagej_options(target: Target, record: str) -> tuple[dict[str, Any], list[st
     )
     tags: list[Any] = list(tifffile.imagej_metadata_tag(blocks, "<"))
     if colour_map is not None:
-        # ImageJ reads compressed pages one by one, and stops at bytes that lack the first one's map.
+        # ImageJ reads compressed pages one by one, and stops at bytes that lack a colour map.
         once = not (target.compress and dtype == np.uint8)
         tags.append((COLOUR_MAP_TAG, "H", colour_map.size, colour_map.ravel().tolist(), once))
     options = {
