@@ -11,6 +11,7 @@ from ._api.settings import Settings
 from ._model.blend import Blend
 from ._model.noise_model import ChannelNoise, NoiseModel
 from ._model.stabiliser import Stabiliser
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import psf, theory
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     )
     from ._auto.functions import denoise, estimate_noise, tune
     from ._pipeline.functions import denoise_file
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Blend",

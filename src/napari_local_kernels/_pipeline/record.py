@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import __version__
 from .._api.settings import Settings
 from .._api.settings_file import from_text
 from .._files import formats
 from .._files.image_file import ImageFile
 from .._files.reading import read_image
+from .._version import __version__
 
 
 class Saved(NamedTuple):

@@ -9,12 +9,12 @@ import napari
 import numpy as np
 from napari.layers import Image
 
-from ... import __version__
 from ..._engine.tiles import Region
 from ..._files import formats
 from ..._files.acquisition import Channel
 from ..._files.image_file import Axis, ImageFile
 from ..._files.writing import write_image
+from ..._version import __version__
 from . import results
 from .axes import axes_of, axis_letters, channel_axis_of
 from .colours import as_shown, with_colour
