@@ -78,3 +78,7 @@ def _is_there(name: str) -> bool:
     except OSError:
         return False
     return True
+
+
+if __name__ == "__main__":
+    require_qt()

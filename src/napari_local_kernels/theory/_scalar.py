@@ -22,7 +22,7 @@ _SEARCHED = np.union1d(np.linspace(0, 1, 1025), _GRADED)
 
 
 def scalar_map(x: Any, loss: CurveLike, *, sigma: float = 1.0) -> Floats:
-    """Return the u that minimises ½(u − x)² + σ²ρ(|u|), for each value of x.
+    """Return the u that minimises ½(u − x)² + σ²ρ(abs(u)), for each value of x.
 
     It is the global minimum, also for a non-convex loss.
 
@@ -51,7 +51,7 @@ def scalar_shrinkage(x: Any, loss: CurveLike, *, sigma: float = 1.0) -> Floats:
 def scalar_mmse(x: Any, loss: CurveLike, *, sigma: float = 1.0) -> Floats:
     """Return the posterior mean by Tweedie's formula, x + σ²P′(x)/P(x), for each value of x.
 
-    P is the prior exp(−ρ(|u|)) blurred by Gaussian noise of standard deviation σ. The prior need
+    P is the prior exp(−ρ(abs(u))) blurred by Gaussian noise of standard deviation σ. The prior need
     not have a finite integral. The formula multiplies rounding errors by σ².
 
     Examples

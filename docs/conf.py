@@ -1,0 +1,18 @@
+"""The manual as a site: scripts/test -e docs builds it in build/site."""
+
+from napari_local_kernels import __version__
+
+project, release = "napari-local-kernels", __version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title = "furo", f"{project} {release}"
+html_show_copyright = False
+
+myst_heading_anchors = 4
+default_role = "py:obj"
+add_module_names = False
+autodoc_default_options = {"members": True}
+# The docstrings give the types in words, where annotations would name private aliases.
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_google_docstring = False
+napoleon_use_ivar = True
