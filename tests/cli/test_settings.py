@@ -49,18 +49,19 @@ def test_the_options_mirror_the_settings(command):
         "denoise a.tif -o b.tif --loss barron --beta -inf --gamma 1e-6 --method map --order 2 "
         "--sigma 0 --window 3,5 --patch 3 --spatial-sigma 1.5 --noise 1e-7 --form division-free "
         "--alpha mean --iterations 2 --tol 0.01 --max-iterations 9 --axes YX --channel-axis -1 "
-        "--spacing 2,1 --rgba"
+        "--spacing 2,1 --rgba --block 4 --fast --find-outliers --remove-outliers"
     )
     expected = lk.Settings(
         lk.losses.Barron(1e-6, -np.inf), method="map", order=2, sigma=0, window=(3, 5), patch=3,
         spatial_sigma=1.5, noise=1e-7, form="division-free", alpha="mean", iterations=2, tol=0.01,
-        max_iterations=9, axes=(0, 1), channel_axis=2, spacing=(2, 1), rgba=True,
+        max_iterations=9, axes=(0, 1), channel_axis=2, spacing=(2, 1), rgba=True, block=4,
+        fast=True, find_outliers=True, remove_outliers=True,
     )  # fmt: skip
-    assert recorded("b.tif") == expected
+    assert recorded("b.tif").replace(noise_model=None) == expected
     untouched = [
         f.name for f in dataclasses.fields(expected) if getattr(expected, f.name) == f.default
     ]
-    assert untouched == ["stabiliser"]
+    assert untouched == ["stabiliser", "time_axis", "noise_model", "blend"]
 
 
 @pytest.mark.parametrize("ending", [".tif", ".ome.tif", ".png", ".zarr", ".ome.zarr"])

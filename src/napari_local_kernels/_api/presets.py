@@ -88,6 +88,14 @@ def comparison_settings(noise: float, layout: Settings) -> Settings:
     return _on(layout, {"curve": curve, "form": "division-free", "window": window, "sigma": 1.0})
 
 
+def transform_settings(noise: float, layout: Settings, *, solver: bool) -> Settings:
+    """The plain transform filter, or its MAP partner, where nothing else about it is chosen."""
+    fields = {"curve": kernels.Gaussian(noise), "method": "transform", "sigma": 3.0}
+    if solver:
+        fields = {"curve": losses.Huber(0.25 * noise), "method": "transform-map", "sigma": 2.0}
+    return _on(layout, fields | {"find_outliers": True})
+
+
 def layout_of(settings: Settings) -> dict[str, Any]:
     """The fields that describe the image, and not what is done to it."""
     return {name: getattr(settings, name) for name in ("axes", "channel_axis", "spacing", "rgba")}

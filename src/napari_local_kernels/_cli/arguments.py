@@ -54,7 +54,9 @@ def build_parser() -> argparse.ArgumentParser:
         "Auto chooses them from each image.",
     )  # fmt: skip
     denoise.add_argument("input", **source)
-    _add_work_options(denoise, "the file to write, or a folder for the results", with_method=True)
+    _add_work_options(
+        denoise, "the file to write, or a folder for the results", is_comparison=False
+    )
 
     compare = commands.add_parser(
         "compare", help="set the local filter beside the MAP solver",
@@ -72,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--peak", type=_above_zero(float), help="of the PSNR (default: the image's range)"
     )
-    _add_work_options(compare, "the folder for the images and the figures", with_method=False)
+    _add_work_options(compare, "the folder for the images and the figures", is_comparison=True)
 
     info = commands.add_parser("info", help="show a file's images, axes, voxel size and noise")
     info.add_argument("file", type=Path, metavar="FILE", help="an image, or a folder with --stack")
@@ -89,11 +91,17 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_work_options(parser: argparse.ArgumentParser, output: str, *, with_method: bool) -> None:
+def _add_work_options(parser: argparse.ArgumentParser, output: str, *, is_comparison: bool) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
     _add_starting_points(parser)
-    _add_settings(parser, with_method=with_method)
-    _add_axes(parser)
+    _add_settings(parser, left_out=("fast",) if is_comparison else ())
+    add = _add_axes(parser)
+    if not is_comparison:
+        add(
+            "--across-time", action=argparse.BooleanOptionalAction,
+            help="let Auto also use the neighbouring frames of a movie",
+        )  # fmt: skip
+        add("--time-axis", type=_axis, metavar="AXIS", help="the same, along this axis and not T")
     _add_files(parser)
     _add_running(parser)
 
@@ -110,13 +118,13 @@ def _add_starting_points(parser: argparse.ArgumentParser) -> None:
         curve.add_argument(flag(family), **_named(curve_names(family)))
 
 
-def _add_settings(parser: argparse.ArgumentParser, *, with_method: bool) -> None:
+def _add_settings(parser: argparse.ArgumentParser, *, left_out: Collection[str]) -> None:
     add = parser.add_argument_group("settings").add_argument
     add("--gamma", type=float, help="the curve's scale in intensity units (default: by the noise)")
     for name, owners in curve_parameters().items():
         add(flag(name), type=float, help=f"the parameter {name} of {' and '.join(owners)}")
     for field in FIELDS.values():
-        if field.group in ("everyday", "further") and (with_method or field.name != "method"):
+        if field.group in ("everyday", "further") and field.name not in left_out:
             add(flag(field.name), help=_help_of(field), **_reading_of(field))
     add(
         "--strength", type=_above_zero(float), metavar="FACTOR",
@@ -145,7 +153,7 @@ def _reading_of(field: Field) -> dict[str, Any]:
     return {"type": wanted(lambda text: text if text in field.choices else float(text))}
 
 
-def _add_axes(parser: argparse.ArgumentParser) -> None:
+def _add_axes(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("axes; by default they come from the file").add_argument
     add("--axes", type=_axes, help="to filter along, as letters (YX, ZYX) or numbers (-2,-1)")
     add(
@@ -154,6 +162,7 @@ def _add_axes(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--spacing", type=_steps, metavar="STEP,STEP...", help="along each filtered axis")
     add("--rgba", action=argparse.BooleanOptionalAction, help="the last channel is opacity")
+    return add
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> Any:
@@ -266,11 +275,16 @@ def _axes(text: str) -> tuple[int | str, ...]:
     return tuple(letters.upper()) if letters.isalpha() else tuple(map(int, text.split(",")))
 
 
+def _letter_or_number(text: str) -> int | str:
+    return text.upper() if len(text) == 1 and text.isalpha() else int(text)
+
+
+_axis = _expecting("a letter such as Z, or a number")(_letter_or_number)
+
+
 @_expecting("a letter such as C, a number or none")
 def _channel_axis(text: str) -> int | str:
-    if text.lower() == "none":
-        return "none"
-    return text.upper() if len(text) == 1 and text.isalpha() else int(text)
+    return "none" if text.lower() == "none" else _letter_or_number(text)
 
 
 def _series(text: str) -> int | str:

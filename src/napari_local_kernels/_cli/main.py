@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from .._api.setting_fields import FIELDS
 from .._pipeline.reporting import EXPECTED_ERRORS
 from .arguments import parse
 from .console import Console
@@ -17,7 +18,9 @@ _INTERRUPTED = 128 + signal.SIGINT
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(argv)
-    with Console(vars(arguments), quiet=getattr(arguments, "quiet", False)) as console:
+    # `info` advises on options that only `denoise` has.
+    keywords = {*vars(arguments), *FIELDS, "across_time"}
+    with Console(keywords, quiet=getattr(arguments, "quiet", False)) as console:
         try:
             if arguments.command == "gui":
                 open_gui(arguments.file)

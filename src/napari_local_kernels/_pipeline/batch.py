@@ -140,7 +140,7 @@ class _SourceRun:
         image = job.image
         named = f" {image.name!r}" if image.name and job.part and not job.places else ""
         size = " x ".join(map(str, image.shape))
-        self.tracker.say(f"{job.label}{named}: {image.axes} {size}, {image.dtype}")
+        self.tracker.begin(job.label, f"{named}: {image.axes} {size}, {image.dtype}")
         try:
             check_image(image)
             mark = self.fingerprints.of(image)

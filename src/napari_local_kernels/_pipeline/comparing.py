@@ -76,7 +76,7 @@ class Compare(SettingsVerb):
             f"  wrote to {outputs['report'].parent}: {', '.join(p.name for p in outputs.values())}"
         )
         if not figures["converged"]:
-            run.tracker.warn(f"{run.job.label}: {unconverged_message(solver.settings)}")
+            run.tracker.doubt(unconverged_message(solver.settings))
 
 
 def _compare_chunk(

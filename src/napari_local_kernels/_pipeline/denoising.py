@@ -14,6 +14,7 @@ from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
 from .._methods.outcome import Outcome
 from .._model.arrays import Array
+from .describing import gain_from_time
 from .naming import OutputName
 from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out
 from .run import Run
@@ -39,11 +40,25 @@ class Denoise(SettingsVerb):
             work = partial(_denoise, plan, statistics_for(run, plan, grid))
             outcomes = run.stream(work, grid, {"result": record})
             if not all(outcome.converged for outcome in outcomes):
-                run.tracker.warn(f"{run.job.label}: {unconverged_message(plan.settings)}")
+                run.tracker.doubt(unconverged_message(plan.settings))
             run.tracker.say(
                 f"  wrote {run.job.outputs['result']} ({run.dtype_of('result')}) in "
                 f"{time.perf_counter() - start:.1f} s"
             )
+            if count := sum(outcome.outliers for outcome in outcomes):
+                run.tracker.say(f"  {_outliers_in_words(count, plan.settings.remove_outliers)}")
+            advice = gain_from_time(run.job.image, plan)
+            if advice and "across_time" not in self.choice.changes:
+                run.tracker.say(f"  {advice}")
+
+
+def _outliers_in_words(count: int, are_removed: bool) -> str:
+    found = (
+        f"{count} outliers (hot or dead pixels)" if count > 1 else "1 outlier (a hot or dead pixel)"
+    )
+    if are_removed:
+        return f"replaced {found} from the neighbours"
+    return f"found {found}, left unchanged; `remove_outliers` replaces outliers"
 
 
 def _denoise(

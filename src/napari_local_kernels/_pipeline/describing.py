@@ -2,11 +2,17 @@
 
 from collections.abc import Iterator
 
-from .._api.measuring import noise_level
+from .._api.measuring import measure_noise
 from .._api.plan import Plan
+from .._engine.threads import ThreadPool
 from .._files.image_file import ImageFile
-from .layout import choose_layout
+from .._model.noise_model import ChannelNoise, NoiseModel
+from .layout import choose_layout, possible_time_axis
 from .sources import array_of, check_image
+
+# Weaker correlation, and stripes that are a smaller share of the noise, change nothing to speak of.
+_LEAST_CORRELATION, _LEAST_STRIPES = 0.05, 0.05
+_LEAST_FRAMES = 3
 
 
 def describe(image: ImageFile) -> Iterator[tuple[str, str]]:
@@ -24,10 +30,57 @@ def describe(image: ImageFile) -> Iterator[tuple[str, str]]:
         yield "made by", f"local-kernels {image.record.get('version', '')}".strip()
     notes: list[str] = []
     layout = choose_layout(image, {}, None, notes.append)
-    yield "filtered", _filtered(image, Plan.of(image, layout))
-    yield from (("", note) for note in notes)
+    plan = Plan.of(image, layout)
+    yield "filtered", _filtered(image, plan)
+    yield from (("", note) for note in (*notes, gain_from_time(image, plan)) if note)
     check_image(image)
-    yield "noise", f"{noise_level(array_of(image), layout):.3g} grey levels"
+    with ThreadPool(None) as pool:
+        measurement = measure_noise(array_of(image), plan, pool)
+    for index, line in enumerate(noise_in_words(measurement.model, image)):
+        yield "" if index else "noise", line
+    if share := max(one.outlier_share for one in measurement.measured):
+        yield "outliers", f"about {100 * share:.2g}% of the pixels are hot or dead"
+
+
+def noise_in_words(model: NoiseModel, image: ImageFile) -> Iterator[str]:
+    """A line for each of its channels."""
+    letter = "" if model.axis is None else image.axes[model.axis]
+    for index, noise in enumerate(model.channels):
+        name = image.channel(index).name if letter == "C" else ""
+        place = repr(name) if name else f"{letter} {index}"
+        first, *others = _traits(noise)
+        yield "; ".join([f"{first} in {place}" if letter else first, *others])
+
+
+def _traits(noise: ChannelNoise) -> Iterator[str]:
+    if not noise.std:
+        yield "none"
+        return
+    yield f"{_figure(noise.std)} grey levels"
+    if noise.offset is not None:
+        yield f"grows with brightness (gain {_figure(noise.gain)}, offset {_figure(noise.offset)})"
+    lags = zip("YX", noise.correlation, strict=True)
+    if along := [f"{r[0]:.2f} along {c}" for c, r in lags if r and abs(r[0]) > _LEAST_CORRELATION]:
+        yield f"correlated {' and '.join(along)}"
+    for lines, size in zip(("rows", "columns"), noise.stripes, strict=True):
+        if size > _LEAST_STRIPES * noise.std:
+            yield f"{lines} offset by {_figure(size)}"
+
+
+def _figure(value: float) -> str:
+    """Three digits, with no exponent for the counts of a camera."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def gain_from_time(image: ImageFile, plan: Plan) -> str:
+    """Advice for a movie whose frames are filtered one by one, and else nothing."""
+    axis = possible_time_axis(image, (*plan.axes, plan.channel_axis))
+    if plan.time_axis is not None or axis is None or image.shape[axis] < _LEAST_FRAMES:
+        return ""
+    condition = "" if image.axes[axis] == "T" else "if this is a movie, "
+    return (
+        f"{condition}more is to be had from neighbouring frames, which Auto uses with `across_time`"
+    )
 
 
 def _steps(image: ImageFile, letters: str) -> str:

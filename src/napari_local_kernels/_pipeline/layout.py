@@ -1,7 +1,6 @@
 """Decide which axes of an image are filtered: from the options, saved settings and the file."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from .. import kernels
@@ -12,7 +11,7 @@ from .._model import checks
 from .record import Saved
 
 Say = Callable[[str], object]
-LAYOUT_FIELDS = tuple(layout_of(Settings(kernels.Constant())))
+LAYOUT_FIELDS = (*layout_of(Settings(kernels.Constant())), "time_axis", "across_time")
 
 
 def checked_layout(changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,6 +24,12 @@ def checked_layout(changes: Mapping[str, Any]) -> dict[str, Any]:
         checked["axes"] = tuple(_letter_or_number("axes", axis) for axis in listed)
     if changes.get("channel_axis", "none") != "none":
         checked["channel_axis"] = _letter_or_number("channel_axis", changes["channel_axis"])
+    if "time_axis" in changes:
+        checked["time_axis"] = _letter_or_number("time_axis", changes["time_axis"])
+    if "across_time" in changes:
+        checked["across_time"] = checks.one_of("across_time", changes["across_time"], (False, True))
+    if "time_axis" in changes and checked.get("across_time") is False:
+        raise ValueError("`time_axis` asks for `across_time`, which is turned off")
     if "spacing" in changes:
         checked["spacing"] = Settings(kernels.Constant(), spacing=changes["spacing"]).spacing
     return checked
@@ -39,37 +44,48 @@ def _letter_or_number(name: str, axis: Any) -> int | str:
 def choose_layout(
     image: ImageFile, given: Mapping[str, Any], saved: Saved | None, say: Say
 ) -> Settings:
-    """Return settings of which only axes, channel_axis, spacing and rgba count."""
+    """Return settings of which only axes, channel_axis, time_axis, spacing and rgba count."""
     channel_axis = _channel_axis(image, given.get("channel_axis"), saved, say)
-    if "axes" in given:
-        axes = tuple(_index("`axes`", axis, image) for axis in given["axes"])
-    else:
-        axes = _default_axes(image, channel_axis, saved, say)
+    axes = tuple(_index("`axes`", axis, image) for axis in given.get("axes", ()))
+    time_axis = _time_axis(image, given, (*axes, channel_axis), saved, say)
+    axes = axes or _default_axes(image, (channel_axis, time_axis), saved, say)
     rgba = given.get("rgba")
     if rgba is None:
         rgba = image.rgba and channel_axis == image.axes.find("S")
     spacing = _spacing(image, axes, given.get("spacing"), saved, say)
     return Settings(
-        kernels.Constant(), axes=axes, channel_axis=channel_axis, spacing=spacing, rgba=rgba
-    )
+        kernels.Cauchy(1.0), method="local" if time_axis is None else "adaptive", axes=axes,
+        channel_axis=channel_axis, time_axis=time_axis, spacing=spacing, rgba=rgba,
+    )  # fmt: skip
 
 
-def moved_to(layout: Settings, saved: Saved, image: ImageFile) -> dict[str, Any]:
-    """The fields that have to change for saved settings to fit this image."""
-    settings, count = saved.settings, len(layout.axes or ())
-    changes = layout_of(layout)
-    for name in ("window", "patch"):
-        sides = getattr(settings, name)
-        if isinstance(sides, tuple) and changes["axes"] != settings.axes:
-            if settings.axes and len(settings.axes) == len(sides):
-                sides = tuple(side for _, side in sorted(zip(settings.axes, sides, strict=True)))
-            changes[name] = sides[-count:]
-    stabiliser = settings.stabiliser
-    if stabiliser and stabiliser.axis is not None and saved.image_axes != image.axes:
-        channels = [image.axes.index(letter) for letter in "SC" if letter in image.axes]
-        if channels and stabiliser.axis % len(image.axes) not in channels:
-            changes["stabiliser"] = replace(stabiliser, axis=channels[0])
-    return changes
+def possible_time_axis(image: ImageFile, taken: Collection[int | None]) -> int | None:
+    """T, or else the first axis that has no name, if it has several frames and is still free."""
+    letter = "T" if "T" in image.axes else "Q"
+    axes = (axis for axis, found in enumerate(image.axes) if found == letter)
+    return next((axis for axis in axes if image.shape[axis] > 1 and axis not in taken), None)
+
+
+def _time_axis(
+    image: ImageFile,
+    given: Mapping[str, Any],
+    taken: Collection[int | None],
+    saved: Saved | None,
+    say: Say,
+) -> int | None:
+    if "time_axis" in given:
+        return _index("`time_axis`", given["time_axis"], image)
+    before = saved.settings.time_axis if saved else None
+    if not given.get("across_time", before is not None):
+        return None
+    if saved and before is not None and saved.image_axes == image.axes and before not in taken:
+        return before
+    axis = possible_time_axis(image, taken)
+    if axis is None and image.length("T") > 1 and "across_time" in given:
+        raise ValueError("`across_time` needs T for itself; leave it out of `axes`")
+    if axis is not None and image.axes[axis] == "Q":
+        say(f"the file does not name its axes: taking axis {axis} for time (`time_axis` sets it)")
+    return axis
 
 
 def _index(option: str, axis: int | str, image: ImageFile) -> int:
@@ -103,12 +119,13 @@ def _channel_axis(
 
 
 def _default_axes(
-    image: ImageFile, channel_axis: int | None, saved: Saved | None, say: Say
+    image: ImageFile, taken: Collection[int | None], saved: Saved | None, say: Say
 ) -> tuple[int, ...]:
-    if saved and saved.image_axes == image.axes and saved.settings.axes:
-        return saved.settings.axes
+    before = saved.settings.axes if saved and saved.image_axes == image.axes else None
+    if before and not set(before) & set(taken):
+        return before
     letters = image.axes
-    free = [axis for axis in range(len(letters)) if axis != channel_axis]
+    free = [axis for axis in range(len(letters)) if axis not in taken]
     plane = [axis for axis in free if letters[axis] in "YX"]
     if len(plane) < 2:
         plane = [axis for axis in free if letters[axis] in "ZYXQ"][-2:]

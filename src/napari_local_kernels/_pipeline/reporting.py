@@ -62,6 +62,16 @@ class Tracker:
         self._reporter = reporter
         self._at = Position(Path(), -1, total, "", 0.0, 0.0)
         self._span = (0.0, 1.0)
+        self._label = ""
+
+    def begin(self, label: str, text: str) -> None:
+        """Head the lines about one image."""
+        self._label = label
+        self.say(f"{label}{text}")
+
+    def doubt(self, text: str) -> None:
+        """Warn about the image that is being worked on."""
+        self.warn(f"{self._label}: {text}")
 
     def next_source(self, source: Path) -> None:
         self._at = Position(source, self._at.number + 1, self._at.total, "", 0.0, 0.0)

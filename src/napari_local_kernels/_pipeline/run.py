@@ -131,7 +131,7 @@ class Run:
             progress = self.tracker.stage(self.request["command"], 1)
             self.workers.run(Task(self._source, work, outputs), grid, receive, progress)
         if lost := dict.fromkeys(words for writer in writers for words in writer.lost):
-            self.tracker.warn(f"{self.job.label}: not carried over: {'; '.join(lost)}")
+            self.tracker.doubt(f"not carried over: {'; '.join(lost)}")
         for role, count in clipped.items():
             if count:
                 self.tracker.warn(

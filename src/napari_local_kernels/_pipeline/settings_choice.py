@@ -2,21 +2,23 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .. import kernels
 from .._api import presets
 from .._api.measuring import noise_level
-from .._api.plan import Plan
 from .._api.setting_fields import FIELDS
 from .._api.settings import Settings
-from .._auto.functions import tune
+from .._auto.search import choose_settings
+from .._engine.threads import ThreadPool
 from .._files.image_file import ImageFile
+from .._methods.registry import METHODS
 from .._model import checks
 from .._model.curves import NAMED_CURVES, Loss
-from .layout import LAYOUT_FIELDS, checked_layout, choose_layout, moved_to
+from .fitting import fitted
+from .layout import LAYOUT_FIELDS, checked_layout, choose_layout
 from .names import curve_names, curve_parameters, find_name
 from .options import as_path
 from .record import Saved, load_saved
@@ -30,6 +32,13 @@ _PLAIN_FIELDS = tuple(
 CHANGES = ("gamma", "strength", *curve_parameters(), *_PLAIN_FIELDS, *LAYOUT_FIELDS)
 # A convex loss goes on pulling beyond gamma. Any other has to reach past the noise to remove it.
 _GAMMA_PER_NOISE = {"convex": 0.5, "other": 2.5}
+# Auto's method has none of these settings. One that is given alone asks for the preset that has.
+_PRESETS_BY_SETTING = {
+    "patch": "Non-local means", "noise": "Non-local means", "window": "Bilateral",
+    "spatial_sigma": "Bilateral", "iterations": "Bilateral", "form": "Bilateral",
+}  # fmt: skip
+#: Switches that are off unless saved settings say otherwise.
+_SWITCHES = ("across_time", "fast", "remove_outliers")
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,8 @@ class SettingsChoice:
         if kernel is not None and loss is not None:
             raise ValueError("give `kernel` or `loss`, not both")
         family, curve = ("kernel", kernel) if loss is None else ("loss", loss)
+        if settings is None:
+            changes = {n: v for n, v in changes.items() if not (n in _SWITCHES and v is False)}
         return cls(
             _saved(settings),
             None if preset is None else find_name("preset", preset, presets.PRESETS),
@@ -69,12 +80,18 @@ class SettingsChoice:
 
     def check(self) -> None:
         """Refuse what suits no image, before a whole folder fails with it or Auto has run."""
-        start = self.saved.settings if self.saved else Settings(kernels.Gaussian(1.0))
-        if preset := self._preset():
-            start = presets.preset_settings(preset, 1.0, start)
-        elif self.for_comparison and not self.saved:
-            start = presets.comparison_settings(1.0, start)
-        self._changed(start, {})
+        start = self.saved.settings if self.saved else Settings(kernels.Cauchy(1.0))
+        if self._is_auto:
+            start = start.replace(method="adaptive")
+        elif not self.saved:
+            start = self._start(lambda: 1.0, start)
+        method = self._changed(start, {"time_axis": None}).method
+        uses_time = self.changes.get("across_time") or "time_axis" in self.changes
+        if uses_time and not FIELDS["time_axis"].applies_to(method):
+            raise ValueError(
+                "`across_time` is for Auto; another method takes time as it does space, with T "
+                "among its `axes`"
+            )
 
     def request(self) -> dict[str, Any]:
         saved = self.saved.settings.to_dict() if self.saved else None
@@ -83,39 +100,79 @@ class SettingsChoice:
 
     def settings_for(self, image: ImageFile, threads: int | None, tracker: Tracker) -> Settings:
         layout = choose_layout(image, self.changes, self.saved, lambda n: tracker.say(f"  {n}"))
-        # A window that does not suit these axes is refused before Auto has run.
-        Plan.of(image, layout.replace(**self._given("window", "patch")))
+        if layout.time_axis is None and self.changes.get("across_time"):
+            tracker.doubt(
+                "it has no frames in time, so `across_time` does nothing; if another axis is time, "
+                "say so with `input_axes`"
+            )
         if self.saved:
-            return self._changed(self.saved.settings, moved_to(layout, self.saved, image))
-        if preset := self._preset():
-            start = presets.preset_settings(preset, noise_level(array_of(image), layout), layout)
-        elif self.curve:
-            start = self._start_for_curve(image, layout)
-        elif self.for_comparison:
-            start = presets.comparison_settings(noise_level(array_of(image), layout), layout)
+            with ThreadPool(threads, tracker.stage("measuring the noise", 0)) as pool:
+                changes = fitted(self.saved, layout, image, pool, tracker)
+            settings = self._changed(self.saved.settings, changes)
+        elif self._is_auto:
+            settings = self._changed(self._auto(image, layout, threads, tracker), {})
         else:
-            progress = tracker.stage("choosing settings", 0.2)
-            fields = presets.layout_of(layout)
-            start = tune(array_of(image), threads=threads, progress=progress, **fields)
-            if not start.sigma:
-                tracker.say("  Auto finds no noise to remove")
-        return self._changed(start, {})
+            start = self._start(lambda: noise_level(array_of(image), layout), layout)
+            settings = self._changed(start, {})
+        for name in () if self.for_comparison else self._given(*_PLAIN_FIELDS):
+            if not FIELDS[name].applies_to(settings.method):
+                tracker.doubt(f"`{name}` does nothing for the method {settings.method}")
+        return settings
 
-    def _preset(self) -> str | None:
+    @property
+    def _is_auto(self) -> bool:
         """Auto's strength is for its own method, and would ruin the image in another."""
-        if self.preset or self.saved or self.curve or self.for_comparison:
-            return self.preset
-        if self.changes.get("method") == "map":
-            return "Huber TV"
-        return "Anisotropic diffusion" if self.changes.get("form") == "division-free" else None
+        return not (self.saved or self.preset or self.for_comparison) and self._method == "adaptive"
 
-    def _start_for_curve(self, image: ImageFile, layout: Settings) -> Settings:
+    @property
+    def _method(self) -> Any:
+        """The one that is asked for, or that the other options imply."""
+        if "block" in self.changes:
+            implied = "transform"
+        else:
+            is_local = self.curve or self.for_comparison or self._given(*_PRESETS_BY_SETTING)
+            implied = "local" if is_local else "adaptive"
+        return FIELDS["method"].checked(self.changes.get("method", implied))
+
+    def _auto(
+        self, image: ImageFile, layout: Settings, threads: int | None, tracker: Tracker
+    ) -> Settings:
+        layout = layout.replace(method="adaptive", **self._given("fast", "remove_outliers"))
+        with ThreadPool(threads, tracker.stage("choosing settings", 0.2)) as pool:
+            choice = choose_settings(array_of(image), layout, pool)
+        if not choice.settings.sigma:
+            tracker.say("  Auto finds no noise to remove")
+        for doubt in choice.doubts:
+            tracker.doubt(doubt)
+        return choice.settings
+
+    def _start(self, noise: Callable[[], float], layout: Settings) -> Settings:
+        """Without Auto and saved settings. ``noise`` measures the standard deviation."""
+        if self.preset:
+            return presets.preset_settings(self.preset, noise(), layout)
+        method = self._method
+        if self.curve:
+            return self._start_for_curve(noise, layout).replace(method=method)
+        if self.for_comparison:
+            return presets.comparison_settings(noise(), layout).replace(method=method)
+        if FIELDS["block"].applies_to(method):
+            return presets.transform_settings(noise(), layout, solver=METHODS[method].is_global)
+        return presets.preset_settings(self._implied_preset(), noise(), layout)
+
+    def _implied_preset(self) -> str:
+        if METHODS[self._method].is_global:
+            return "Huber TV"
+        if self.changes.get("form") == "division-free":
+            return "Anisotropic diffusion"
+        implied = (preset for name, preset in _PRESETS_BY_SETTING.items() if name in self.changes)
+        return next(implied, "Bilateral")
+
+    def _start_for_curve(self, noise: Callable[[], float], layout: Settings) -> Settings:
         curve = self._curve(layout)
         gamma = self.changes.get("gamma", 1.0)
         if "gamma" not in self.changes and curve._uses_gamma:
             convex = isinstance(curve, Loss) and curve.convex
-            factor = _GAMMA_PER_NOISE["convex" if convex else "other"]
-            gamma = float(f"{factor * noise_level(array_of(image), layout):.3g}")
+            gamma = float(f"{_GAMMA_PER_NOISE['convex' if convex else 'other'] * noise():.3g}")
         return layout.replace(gamma=gamma, window=presets.default_window(len(layout.axes or ())))
 
     def _changed(self, start: Settings, changes: dict[str, Any]) -> Settings:
@@ -123,6 +180,8 @@ class SettingsChoice:
         if self.for_comparison and not (self.saved or self.preset):
             changes = changes | {"form": "division-free"}
         changes = changes | self._given("gamma", *_PLAIN_FIELDS)
+        if not FIELDS["time_axis"].applies_to(changes.get("method", start.method)):
+            changes["time_axis"] = None
         if "strength" in self.changes:
             factor = checks.positive("strength", self.changes["strength"])
             changes["sigma"] = factor * FIELDS["sigma"].checked(changes.get("sigma", start.sigma))

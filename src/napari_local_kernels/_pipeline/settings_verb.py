@@ -10,6 +10,7 @@ from .._api.measuring import with_noise_model
 from .._api.plan import Plan
 from .._api.setting_fields import FIELDS
 from .._engine.threads import ThreadPool
+from .describing import noise_in_words
 from .finding import is_folder_run
 from .options import Options
 from .run import Run
@@ -44,7 +45,7 @@ class SettingsVerb:
         if self.save_settings and self.save_settings.exists() and not run.options.overwrite:
             raise FileExistsError(f"{self.save_settings} exists; `overwrite` replaces it")
         settings = self.choice.settings_for(run.job.image, run.options.threads, run.tracker)
-        with ThreadPool(run.options.threads) as pool:
+        with ThreadPool(run.options.threads, run.tracker.stage("measuring the noise", 0)) as pool:
             settings = with_noise_model(array_of(run.job.image), settings, pool)
         plan = Plan.of(run.job.image, settings)
         _announce(plan, run)
@@ -57,14 +58,20 @@ class SettingsVerb:
 def _announce(plan: Plan, run: Run) -> None:
     letters, say = run.job.image.axes, run.tracker.say
     sides = plan.on_image_axes(plan.method.sides(), 1)
-    extent = next((name for name in plan.method.uses if FIELDS[name].unit == "pixels"), "window")
-    text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}, {extent} "
-    text += " x ".join(str(sides[axis]) for axis in plan.axes)
+    extent = next((name for name in plan.method.uses if FIELDS[name].unit == "pixels"), None)
+    text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}"
+    if extent:
+        text += f", {extent} {' x '.join(str(sides[axis]) for axis in plan.axes)}"
+    if plan.time_axis is not None:
+        text += f", with neighbouring frames along {letters[plan.time_axis]}"
     if plan.channel_axis is not None:
         text += f", with weights shared along {letters[plan.channel_axis]}"
-    say(f"{text}\n  {plan.settings!r}")
-    for axis in plan.axes:
-        if sides[axis] == 1 < plan.shape[axis] and isinstance(getattr(plan.settings, extent), int):
+    # These two would fill the screen. The result's record has them.
+    say(f"{text}\n  {plan.settings.replace(noise_model=None, blend=None)!r}")
+    if model := plan.settings.noise_model:
+        say("\n".join(f"  noise: {line}" for line in noise_in_words(model, run.job.image)))
+    for axis in plan.axes if extent and isinstance(getattr(plan.settings, extent), int) else ():
+        if sides[axis] == 1 < plan.shape[axis]:
             say(
                 f"  the {extent} does not reach the next step along {letters[axis]}; a wider "
                 f"`{extent}` would, or one side for each axis"

@@ -1,0 +1,123 @@
+"""Make saved settings fit another image: its axes, its channels and its noise."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from .._api.measuring import measure_noise
+from .._api.plan import Plan
+from .._api.presets import layout_of
+from .._api.settings import Settings
+from .._engine.threads import ThreadPool
+from .._files.image_file import ImageFile
+from .._methods.registry import METHODS
+from .._model.blend import Blend
+from .._model.noise_model import ChannelNoise, NoiseModel
+from .record import Saved
+from .reporting import Tracker
+from .sources import array_of
+
+# Two measurements of one camera differ by far less than this factor.
+_LEAST_OTHER_NOISE = 1.5
+_SHARE_OF_A_GLANCE = 1 / 8
+
+
+def fitted(
+    saved: Saved, layout: Settings, image: ImageFile, pool: ThreadPool, tracker: Tracker
+) -> dict[str, Any]:
+    """The fields that have to change. On the image that they were made for, none does."""
+    settings, count = saved.settings, len(layout.axes or ())
+    changes = layout_of(layout) | {"time_axis": layout.time_axis}
+    for name in ("window", "patch", "block"):
+        sides = getattr(settings, name)
+        if isinstance(sides, tuple) and changes["axes"] != settings.axes:
+            if settings.axes and len(settings.axes) == len(sides):
+                sides = tuple(side for _, side in sorted(zip(settings.axes, sides, strict=True)))
+            changes[name] = sides[-count:]
+    stabiliser = settings.stabiliser
+    if stabiliser and stabiliser.axis is not None and saved.image_axes != image.axes:
+        channels = [image.axes.index(letter) for letter in "SC" if letter in image.axes]
+        if channels and stabiliser.axis % len(image.axes) not in channels:
+            changes["stabiliser"] = replace(stabiliser, axis=channels[0])
+    if model := settings.noise_model:
+        changes |= _with_noise(saved, model, layout, image, pool, tracker)
+    return changes
+
+
+def _with_noise(
+    saved: Saved, model: NoiseModel, layout: Settings, image: ImageFile, pool: ThreadPool,
+    tracker: Tracker,
+) -> dict[str, Any]:  # fmt: skip
+    """The saved model is kept wherever it can be, so that all files are treated alike."""
+    settings, pixels = saved.settings, array_of(image)
+    plan = Plan.of(image, layout.replace(window=3))
+    if (moved := _moved(saved, model, layout, image)) is not None:
+        glance = measure_noise(pixels, plan, pool, share=_SHARE_OF_A_GLANCE).model
+        factor = _mismatch(moved, glance) and _mismatch(
+            moved, measure_noise(pixels, plan, pool).model
+        )
+        if factor:
+            tracker.doubt(
+                f"its noise is {factor:.2g} times that which the settings were made for; without "
+                "`settings`, Auto follows each image"
+            )
+        return {"noise_model": moved}
+    tracker.say("  the settings were made for other channels: measuring this image's noise")
+    here = measure_noise(pixels, plan, pool).model
+    changes: dict[str, Any] = {"noise_model": here}
+    if settings.blend and len(settings.blend.weights) > 1:
+        changes["blend"] = Blend(across_planes=settings.blend.across_planes)
+    if METHODS[settings.method].needs_noise_model:  # its γ is that of the noisiest channel
+        then, now = (max(noise.std for noise in one.channels) for one in (model, here))
+        changes |= {"gamma": settings.gamma * now / then} if then and now else {"sigma": 0}
+    return changes
+
+
+def _moved(
+    saved: Saved, model: NoiseModel, layout: Settings, image: ImageFile
+) -> NoiseModel | None:
+    """The model on this image's axis for its channels, if there is one."""
+    if model.axis is None:
+        return model
+    letters, before = image.axes, saved.settings
+    if saved.image_axes:
+        letter = saved.image_axes[model.axis]
+        candidates = (
+            [model.axis % len(letters)] if saved.image_axes == letters else [letters.find(letter)]
+        )
+    else:
+        candidates = [letters.find("C"), letters.find("S")]
+        # The same axes are filtered, so this may well be the very image.
+        if model.axis < len(letters) and before.axes in (None, layout.axes):
+            candidates.insert(0, model.axis % len(letters))
+    for axis in candidates:
+        is_shared = axis == layout.channel_axis
+        if (
+            axis >= 0
+            and axis not in (*(layout.axes or ()), layout.time_axis)
+            and image.shape[axis] - (is_shared and layout.rgba) == len(model.channels)
+            and (is_shared or layout.channel_axis is None)
+        ):
+            return replace(model, axis=axis, shared=model.shared if is_shared else 0.0)
+    return None
+
+
+def _mismatch(saved: NoiseModel, here: NoiseModel) -> float | None:
+    """By what factor the noise here exceeds the saved, if it is plainly another."""
+    count = max(len(saved.channels), len(here.channels))
+    if saved.axis != here.axis and None not in (saved.axis, here.axis):
+        return None
+    if here.axis is None and count > 1:  # this image's channels were not told apart
+        return None
+    pairs = zip(saved.channels * (count // len(saved.channels)), here.channels, strict=True)
+    factors = [found.std / _std_in(found, one) for one, found in pairs if one.std and found.std]
+    worst = max(factors, key=lambda factor: abs(math.log(factor)), default=1.0)
+    return worst if max(worst, 1 / worst) > _LEAST_OTHER_NOISE else None
+
+
+def _std_in(image: ChannelNoise, model: ChannelNoise) -> float:
+    """What the model expects at the typical brightness of the image that has this noise."""
+    if not (image.gain and model.gain):
+        return model.std
+    typical = image.level + (image.std**2 - image.floor) / image.gain
+    return math.sqrt(model.variance(typical)) or model.std
