@@ -9,6 +9,7 @@ from . import kernels, losses
 from ._api.results import Comparison, MapResult
 from ._api.settings import Settings
 from ._model.blend import Blend
+from ._model.levels import Levels
 from ._model.noise_model import ChannelNoise, NoiseModel
 from ._model.stabiliser import Stabiliser
 from ._version import __version__ as __version__
@@ -23,19 +24,23 @@ if TYPE_CHECKING:
         map_denoise,
         nonlocal_means,
     )
+    from ._auto.deconvolving import deconvolve
     from ._auto.functions import denoise, estimate_noise, tune
-    from ._pipeline.functions import denoise_file
+    from ._pipeline.functions import deconvolve_file, denoise_file
 
 __all__ = [
     "Blend",
     "ChannelNoise",
     "Comparison",
+    "Levels",
     "MapResult",
     "NoiseModel",
     "Settings",
     "Stabiliser",
     "bilateral",
     "compare",
+    "deconvolve",
+    "deconvolve_file",
     "denoise",
     "denoise_file",
     "error_bound",
@@ -50,6 +55,8 @@ __all__ = [
     "tune",
 ]
 _HOMES = {
+    "deconvolve": "._auto.deconvolving",
+    "deconvolve_file": "._pipeline.functions",
     "denoise": "._auto.functions",
     "denoise_file": "._pipeline.functions",
     "estimate_noise": "._auto.functions",

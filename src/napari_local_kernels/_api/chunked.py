@@ -36,7 +36,8 @@ def statistic_sums(
     """The chunk's share of the next statistic: two arrays, stacked."""
     seen = as_filtered(pixels, plan, chunk.outer, pool)
     counted = plan.mask(chunk.outer_shape, chunk.inner)
-    sums = plan.method.statistic_sums(seen, pool, _as_seen(plan, earlier), counted)
+    place = plan.placement(chunk.outer, _as_seen(plan, earlier))
+    sums = plan.method.statistic_sums(seen, pool, place, counted)
     return sums.reshape(2, *plan.on_image_axes(sums.shape[1:], 1))
 
 
@@ -50,7 +51,8 @@ def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> 
     if plan.settings._lacks_noise_model:
         plan = Plan.of(image, with_noise_model(image, plan.settings, pool))
     halo = plan.halo
-    if plan.method.statistics_passes:
+    # Where a region only comes close to the whole anyway, its own statistics have to do.
+    if plan.method.statistics_passes and not plan.method.leaves_seams:
         halo = tuple(n if axis in plan.axes else 0 for axis, n in enumerate(plan.shape))
     chunk = Chunk.around(region, halo, plan.shape)
     plan.require_memory(chunk.outer_shape)

@@ -17,6 +17,7 @@ from .._methods.bound import residual_squares
 from .._methods.outcome import Outcome
 from .._model.arrays import Array
 from .chunked import denoise_chunk, joined_axes, statistic_sums
+from .crops import box_within, spatial_steps
 from .deferred import Index, gathered, overlapped, read_again
 from .plan import Plan
 from .results import MapResult, unconverged_message
@@ -33,7 +34,7 @@ _REPORT = np.dtype([("converged", bool), ("iterations", int), ("residual", float
 def denoise_lazily(image: da.Array, plan: Plan) -> da.Array:
     grid = _grid_for(image, plan, plan.halo)
     statistics: list[da.Array] = []
-    for _ in range(plan.method.statistics_passes):
+    for _ in range(plan.method.statistics_passes if grid.has_seams else 0):
         statistics.append(_next_statistic(image, plan, grid, statistics))
     return _mapped(_denoise_chunk, plan, grid, overlapped(image, grid), *statistics)
 
@@ -63,6 +64,11 @@ def _grid_for(image: da.Array, plan: Plan, halo: Shape) -> ChunkGrid:
     """The image's own chunks, with all channels in each, and merged where the halo dwarfs them."""
     halos = _HALOS_PER_SIDE_WHEN_GLOBAL if plan.method.is_global else _HALOS_PER_SIDE
     least = [max(halos * width, 1) for width in halo]
+    if plan.method.leaves_seams and plan.method.statistics_passes:  # a cut doubles its work
+        axes = sorted(plan.axes)
+        box = box_within([plan.shape[a] for a in axes], spatial_steps(plan), _MOST_MERGED_PIXELS)
+        for axis, side in zip(axes, box, strict=True):
+            least[axis] = max(least[axis], side)
     if plan.channel_axis is not None:
         least[plan.channel_axis] = plan.shape[plan.channel_axis]
     grid = ChunkGrid.merged(image.chunks, halo, least, _MOST_MERGED_PIXELS)
@@ -156,7 +162,7 @@ def _image_of(solved: tuple[Array, Outcome], **_: Any) -> Array:
 
 def _report_of(solved: tuple[Array, Outcome], **_: Any) -> Array:
     image, outcome = solved
-    report = (outcome.converged, len(outcome.objective) - 1, outcome.residual)
+    report = (outcome.converged, outcome.steps, outcome.residual)
     return np.array(report, _REPORT).reshape((1,) * image.ndim)
 
 

@@ -10,6 +10,8 @@ from scipy import interpolate
 from .._engine.memory import require_memory
 from .._model.arrays import Array
 from .._model.point_spread import PSF, in_words, voxel_size
+from .plan import Plan
+from .settings import Settings
 
 Notify = Callable[[str], None]
 
@@ -118,3 +120,45 @@ def _doubts(array: Array) -> list[str]:
             "PSF from the image as from beads"
         )
     return doubts
+
+
+def on_image(
+    image: Any,
+    psfs: Sequence[PSF],
+    layout: Settings,
+    micrometres: Sequence[float] | None,
+    notify: Notify,
+    axis: int | None = None,
+) -> tuple[Settings, PSF]:
+    """Bring PSFs to an image, whose voxel size may be known, and its axis of channels too."""
+    if len(psfs) == 1 and psfs[0].axis is not None:
+        axis = psfs[0].axis if axis is None else axis
+        psfs = [psfs[0].channel(index) for index in range(len(psfs[0].values))]
+    if len(psfs) > 1:
+        axis = _axis_of(len(psfs), image.shape, layout) if axis is None else axis
+        if layout.axes is None:
+            ndim = len(image.shape)
+            taken = {a % ndim for a in (axis, layout.channel_axis) if a is not None}
+            layout = layout.replace(axes=[a for a in range(ndim) if a not in taken])
+    plan = Plan.of(image, layout._only_layout())
+    if micrometres is not None and len(micrometres) != len(plan.axes):
+        micrometres = plan.spacing or tuple(micrometres) * len(plan.axes)
+    notices: list[str] = []
+    psfs = [fitted(one, len(plan.axes), micrometres, notices.append) for one in psfs]
+    for notice in dict.fromkeys(notices):
+        notify(notice)
+    psf = for_channels(psfs, axis or 0)
+    return layout.replace(spacing=layout.spacing or psf.spacing), psf
+
+
+def _axis_of(count: int, shape: tuple[int, ...], layout: Settings) -> int:
+    if layout.channel_axis is not None:
+        return layout.channel_axis
+    spatial = [axis % len(shape) for axis in layout.axes or ()]
+    fitting = [axis for axis, n in enumerate(shape) if n == count and axis not in spatial]
+    if len(fitting) != 1:
+        raise ValueError(
+            f"there are {count} PSFs, and an image of shape {shape} has {len(fitting)} axes of "
+            "that length for their channels; name the one with PSF(arrays, axis=...)"
+        )
+    return fitting[0]

@@ -92,7 +92,7 @@ def solve(image: Any, settings: Settings, pool: ThreadPool) -> MapResult:
     plan.require_memory(plan.shape)
     out, outcome = denoise_block(image, plan, plan.whole, pool)
     objective = np.array(outcome.objective)
-    return MapResult(out, outcome.converged, len(objective) - 1, objective, outcome.residual)
+    return MapResult(out, outcome.converged, outcome.steps, objective, outcome.residual)
 
 
 def has_bound(settings: Settings) -> bool:

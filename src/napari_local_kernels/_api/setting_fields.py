@@ -8,8 +8,10 @@ from typing import Any, Literal
 from .._methods.registry import METHODS
 from .._model import checks
 from .._model.blend import Blend
+from .._model.levels import Levels
 from .._model.neighbourhood import MAX_AXES, check_block, check_patch, check_window
 from .._model.noise_model import NoiseModel
+from .._model.point_spread import PSF
 from .._model.stabiliser import Stabiliser
 
 MAX_SIGMA = 1e6
@@ -206,6 +208,36 @@ _ALL = [
     Field(
         "blend", "value", "Blend", "The share of each size of block in the result.",
         optional=True, group="measured", made_by=Blend, since=2,
+    ),
+    Field(
+        "psf", "value", "PSF", "The image that the microscope makes of one point.",
+        optional=True, group="measured", made_by=PSF, since=2,
+    ),
+    Field(
+        "denoise_first", "flag", "Denoise first",
+        "The adaptive filter takes the noise out before the blur is undone, so that a far lower "
+        "σ does.", since=2,
+    ),
+    Field(
+        "levels", "value", "Levels", "Each channel's background, saturation and weight.",
+        optional=True, group="measured", made_by=Levels, since=2,
+    ),
+    Field(
+        "background", "number", "Background",
+        "The result is nowhere darker. Without it, each channel's is measured.", "intensity units",
+        optional=True, since=2,
+    ),
+    Field(
+        "saturation", "number", "Saturation",
+        "Pixels this bright are only known to have had at least so much light. Without it, each "
+        "channel's is measured.", "intensity units",
+        optional=True, since=2,
+    ),
+    Field(
+        "keep_brightness", "flag", "Keep the summed brightness",
+        "Scale the result so that it holds as much light as the image. Without this, light that "
+        "the blur carried across the border is put back, which matters in thin widefield stacks.",
+        since=2,
     ),
 ]  # fmt: skip
 #: All fields of `Settings` but the curve, in their order. Their defaults are those of `Settings`.

@@ -14,8 +14,10 @@ from .._engine.tiles import Region
 from .._methods.registry import METHODS
 from .._model.blend import Blend
 from .._model.curves import Curve, Kernel, Loss, as_kernel, as_loss
+from .._model.levels import Levels
 from .._model.neighbourhood import Sides
 from .._model.noise_model import NoiseModel
+from .._model.point_spread import PSF
 from .._model.stabiliser import Stabiliser
 from .._staging import save_text
 from . import settings_file
@@ -30,9 +32,10 @@ class Settings:
     ----------
     curve : Kernel or Loss
         From `kernels` or `losses`. It holds γ.
-    method : {"local", "map", "transform", "transform-map", "adaptive"}
+    method : {"local", "map", "transform", "transform-map", "adaptive", ...}
         The one-shot filter or the MAP solver, on pairs of pixels or on the cosine transforms of
-        blocks; or the blend of transform filters that Auto sets.
+        blocks; or the blend of transform filters that Auto sets. "deconvolve-map" and
+        "deconvolve-local" are the two views of `deconvolve`.
     order : {1, 2}
         Which partner is used where the filter is given a loss, or the solver a kernel.
     sigma : float
@@ -79,6 +82,17 @@ class Settings:
         What the adaptive filter and the search for outliers follow. By default it is measured.
     blend : Blend, optional
         The adaptive filter's weights, as Auto chose them.
+    psf : psf.PSF, optional
+        For deconvolution, as are the rest: the blur, on the image's voxels.
+    denoise_first : bool
+        The adaptive filter runs before the blur is undone.
+    levels : Levels, optional
+        What was measured in each channel.
+    background, saturation : float, optional
+        Replace those of ``levels``. The result is nowhere below the first, and pixels that reach
+        the second count as at least that bright.
+    keep_brightness : bool
+        The result is scaled to the image's sum.
 
     Examples
     --------
@@ -116,6 +130,12 @@ class Settings:
     remove_outliers: bool = False
     noise_model: NoiseModel | None = None
     blend: Blend | None = None
+    psf: PSF | None = None
+    denoise_first: bool = False
+    levels: Levels | None = None
+    background: float | None = None
+    saturation: float | None = None
+    keep_brightness: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.curve, Kernel | Loss):
@@ -141,7 +161,7 @@ class Settings:
     @property
     def _lacks_noise_model(self) -> bool:
         needs_one = self._holds_out_outliers or METHODS[self.method].needs_noise_model
-        return needs_one and self.noise_model is None
+        return (needs_one or self.denoise_first) and self.noise_model is None
 
     def _only_layout(self) -> Settings:
         """Settings that suit any image with these axes."""
@@ -165,6 +185,9 @@ class Settings:
             typical = max(noise.std for noise in channels)
             if typical and METHODS[self.method].needs_noise_model:
                 changes["gamma"] = self.gamma * typical / max(n.std for n in model.channels)
+        for name, value in (("psf", self.psf), ("levels", self.levels)):
+            if value and value.axis is not None:
+                changes[name] = value._of_channels(region[value.axis])
         return self.replace(**changes)
 
     @property

@@ -11,6 +11,7 @@ from .._api.plan import Plan
 from .._api.settings import Settings
 from .._engine.threads import Progress, ThreadPool
 from .._model.noise_model import NoiseModel
+from .deconvolving import deconvolution_settings
 
 
 def estimate_noise(
@@ -51,20 +52,23 @@ def tune(
     spacing: Sequence[float] | None = None,
     rgba: bool = False,
     time_axis: int | None = None,
-    remove_outliers: bool = False,
+    remove_outliers: bool | None = None,
     fast: bool = False,
+    psf: Any = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Settings:
     """Return the `Settings` that `denoise` would use, chosen from crops of the noisy image.
 
-    It warns if it has reason to doubt them.
+    It warns if it has reason to doubt them. Given a ``psf``, they are those of `deconvolve`.
     """
     given = _given(
         channel_axis=channel_axis, axes=axes, spacing=spacing, rgba=rgba,
         time_axis=time_axis, remove_outliers=remove_outliers, fast=fast,
     )  # fmt: skip
     with running.pool_for(threads, progress) as pool:
+        if psf is not None:
+            return deconvolution_settings(image, psf, given, pool)
         return _chosen(accept(image), _layout(image, given), pool)
 
 

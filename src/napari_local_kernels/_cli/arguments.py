@@ -1,6 +1,7 @@
 """The command's options. Those that are not given are None, and so override nothing."""
 
 import argparse
+import dataclasses
 import math
 import re
 import sys
@@ -11,12 +12,14 @@ from typing import Any, NoReturn
 from .._api.presets import PRESETS
 from .._api.setting_fields import FIELDS, Field
 from .._files.formats import OUTPUT_FORMATS
+from .._methods.registry import METHODS
 from .._pipeline.command_line import PROGRAM, flag
 from .._pipeline.names import as_typed, curve_names, curve_parameters, find_name
 from .._pipeline.options import DEFAULT_BLOCK_SIZE, DTYPES, STACK_AXES
 from .._version import __version__
 
 DEFAULT_SAMPLE = "micrograph"
+_DENOISERS = [name for name, method in METHODS.items() if "psf" not in method.uses]
 _IN_LATIN_LETTERS = str.maketrans(
     {"σ": "sigma", "α": "alpha", "γ": "gamma", "ρ": "rho", "′": "'", "″": "''"}
 )
@@ -76,6 +79,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_work_options(compare, "the folder for the images and the figures", is_comparison=True)
 
+    deconvolve = commands.add_parser(
+        "deconvolve", help="undo the microscope's blur in a file or a folder",
+        usage="%(prog)s IN -o OUT [--psf FILE | --beads FILE | --gaussian SIGMA] [options]",
+        description="Deconvolve a file or a folder. Settings that are not given are chosen from "
+        "each image.",
+    )  # fmt: skip
+    deconvolve.add_argument("input", **source)
+    _add_deconvolution_options(deconvolve)
+
     info = commands.add_parser("info", help="show a file's images, axes, voxel size and noise")
     info.add_argument("file", type=Path, metavar="FILE", help="an image, or a folder with --stack")
     _add_reading(info)
@@ -94,7 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_work_options(parser: argparse.ArgumentParser, output: str, *, is_comparison: bool) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output)
     _add_starting_points(parser)
-    _add_settings(parser, left_out=("fast",) if is_comparison else ())
+    _add_settings(parser, _DENOISERS, left_out=("fast",) if is_comparison else ())
     add = _add_axes(parser)
     if not is_comparison:
         add(
@@ -106,30 +118,72 @@ def _add_work_options(parser: argparse.ArgumentParser, output: str, *, is_compar
     _add_running(parser)
 
 
-def _add_starting_points(parser: argparse.ArgumentParser) -> None:
+def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="OUT",
+        help="the file to write, or a folder for the results",
+    )  # fmt: skip
+    add = parser.add_argument_group(
+        "the PSF; by default from the optics that the file states. Each fact of those is one "
+        "value, or one for each channel"
+    ).add_argument
+    add("--psf", type=Path, metavar="FILE", help="an image of the PSF, or settings that hold one")
+    add("--beads", type=Path, metavar="FILE", help="an image of beads, which are averaged")
+    add(
+        "--gaussian", type=_steps, metavar="SIGMA[,...]",
+        help="a Gaussian's standard deviation in pixels, or one for each filtered axis",
+    )  # fmt: skip
+    add(
+        "--microscope", type=lambda text: tuple(text.split(",")), metavar="KIND",
+        help="widefield, confocal or two-photon",
+    )  # fmt: skip
+    facts: dict[str, Any] = {"type": _steps, "metavar": "X[,X...]"}
+    add("--numerical-aperture", "--na", help="of the objective", **facts)
+    add("--refractive-index", help="of the immersion: 1.518 oil, 1.333 water, 1 air", **facts)
+    add("--excitation-nm", help="the laser's wavelength", **facts)
+    add("--emission-nm", help="the wavelength of the fluorescence", **facts)
+    add("--pinhole", help="a confocal's, in Airy units (default: 1)", **facts)
+    _add_starting_points(parser, has_presets=False)
+    _add_settings(parser, METHODS.keys() - _DENOISERS, left_out=("method", "find_outliers"))(
+        "--method", choices=("map", "local"),
+        help="minimise the data term plus the loss (default), or plug the local filter in",
+    )  # fmt: skip
+    _add_axes(parser)
+    _add_files(parser)
+    _add_running(parser)
+
+
+def _add_starting_points(parser: argparse.ArgumentParser, *, has_presets: bool = True) -> None:
     group = parser.add_argument_group("where the settings start from; other options override it")
     start = group.add_mutually_exclusive_group()
     start.add_argument(
         "--settings", type=Path, metavar="FILE", help="saved settings, or an earlier result"
     )
-    start.add_argument("--preset", **_named(PRESETS))
+    if has_presets:
+        start.add_argument("--preset", **_named(PRESETS))
     curve = group.add_mutually_exclusive_group()
     for family in ("kernel", "loss"):
         curve.add_argument(flag(family), **_named(curve_names(family)))
 
 
-def _add_settings(parser: argparse.ArgumentParser, *, left_out: Collection[str]) -> None:
+def _add_settings(
+    parser: argparse.ArgumentParser, methods: Collection[str], *, left_out: Collection[str]
+) -> Any:
     add = parser.add_argument_group("settings").add_argument
     add("--gamma", type=float, help="the curve's scale in intensity units (default: by the noise)")
     for name, owners in curve_parameters().items():
         add(flag(name), type=float, help=f"the parameter {name} of {' and '.join(owners)}")
     for field in FIELDS.values():
-        if field.group in ("everyday", "further") and field.name not in left_out:
+        applies = any(map(field.applies_to, methods)) and field.name not in left_out
+        if field.name == "method":
+            field = dataclasses.replace(field, choices=dict.fromkeys(methods, ""))
+        if applies and field.group in ("everyday", "further"):
             add(flag(field.name), help=_help_of(field), **_reading_of(field))
     add(
         "--strength", type=_above_zero(float), metavar="FACTOR",
         help="multiplies sigma, wherever that comes from: 0.7 is gentler than Auto",
     )  # fmt: skip
+    return add
 
 
 def _help_of(field: Field) -> str:

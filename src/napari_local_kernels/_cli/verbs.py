@@ -7,8 +7,10 @@ from typing import Any
 
 from .._pipeline.batch import Verb, run_batch
 from .._pipeline.comparing import Compare
+from .._pipeline.deconvolving import DeconvolutionChoice, Deconvolve
 from .._pipeline.denoising import Denoise
 from .._pipeline.options import Options
+from .._pipeline.psf_source import PSF_KEYWORDS
 from .._pipeline.settings_choice import CHANGES, SettingsChoice
 from .console import Console
 
@@ -23,7 +25,16 @@ def _compare(arguments: Namespace) -> Verb:
     return Compare(choice, arguments.save_settings, arguments.peak, previews)
 
 
-_VERBS: dict[str, Callable[[Namespace], Verb]] = {"denoise": _denoise, "compare": _compare}
+def _deconvolve(arguments: Namespace) -> Verb:
+    given = _named(arguments, "settings", "kernel", "loss", *CHANGES, *PSF_KEYWORDS)
+    return Deconvolve(DeconvolutionChoice.from_keywords(**given), arguments.save_settings)
+
+
+_VERBS: dict[str, Callable[[Namespace], Verb]] = {
+    "denoise": _denoise,
+    "compare": _compare,
+    "deconvolve": _deconvolve,
+}
 
 
 def run_verb(arguments: Namespace, console: Console) -> int:

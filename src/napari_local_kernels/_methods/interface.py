@@ -132,11 +132,11 @@ class Method(ABC):
         return 0
 
     def statistic_sums(
-        self, image: Array, pool: ThreadPool, earlier: Sequence[Array], counted: Array
+        self, image: Array, pool: ThreadPool, place: Placement, counted: Array
     ) -> Array:
         """A chunk's share of the next statistic: two sums for each separate image.
 
-        The image is a copy that may be changed.
+        The image is a copy that may be changed, and ``place`` has the earlier statistics.
         """
         raise NotImplementedError
 

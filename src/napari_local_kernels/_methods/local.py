@@ -92,9 +92,9 @@ class LocalFilter(Method):
         return self.iterations if isinstance(self.alpha, str) and not self.normalized else 0
 
     def statistic_sums(
-        self, image: Array, pool: ThreadPool, earlier: Sequence[Array], counted: Array
+        self, image: Array, pool: ThreadPool, place: Placement, counted: Array
     ) -> Array:
-        self.apply(image, image, pool, earlier)
+        self.apply(image, image, pool, place.statistics)
         return self.alpha_sums(image, pool, counted)
 
     def statistic(self, sums: Array) -> Array:

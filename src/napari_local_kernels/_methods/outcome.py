@@ -13,6 +13,11 @@ class Outcome(NamedTuple):
     objective: list[float]  #: at the start and after each iteration
     residual: float  #: the bound that stops the solver, relative to ‖u − x‖
     outliers: int = 0  #: how many hot or dead pixels were found
+    iterations: int = 0  #: of a method that keeps no objective
+
+    @property
+    def steps(self) -> int:
+        return len(self.objective) - 1 if self.objective else self.iterations
 
 
 #: The outcome of a method that does not iterate.

@@ -5,6 +5,7 @@ compiled loops where it runs them.
 """
 
 from .adaptive import AdaptiveFilter
+from .deconvolution import MapDeconvolution, PlugInDeconvolution
 from .interface import Method
 from .local import LocalFilter
 from .solver import Solver
@@ -16,5 +17,7 @@ _ALL: list[type[Method]] = [
     TransformFilter,
     TransformSolver,
     AdaptiveFilter,
+    MapDeconvolution,
+    PlugInDeconvolution,
 ]
 METHODS = {method.name: method for method in _ALL}

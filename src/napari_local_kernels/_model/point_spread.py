@@ -1,7 +1,7 @@
 """The point spread function, as a value that `Settings` can hold."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -90,6 +90,9 @@ class PSF:
         if self.axis is None:
             return self
         return PSF(self.values[index], spacing=self.spacing, description=self.description)
+
+    def _of_channels(self, part: slice) -> "PSF":
+        return replace(self, values=self.values[part])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         stack = np.array([padded_to(array, self.shape) for array in self.arrays], dtype)

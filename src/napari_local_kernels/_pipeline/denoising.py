@@ -48,7 +48,7 @@ class Denoise(SettingsVerb):
             if count := sum(outcome.outliers for outcome in outcomes):
                 run.tracker.say(f"  {_outliers_in_words(count, plan.settings.remove_outliers)}")
             advice = gain_from_time(run.job.image, plan)
-            if advice and "across_time" not in self.choice.changes:
+            if advice and not plan.settings.psf and "across_time" not in self.choice.changes:
                 run.tracker.say(f"  {advice}")
 
 

@@ -13,6 +13,7 @@ from .._files.image_file import ImageFile
 from .._methods.registry import METHODS
 from .._model.blend import Blend
 from .._model.noise_model import ChannelNoise, NoiseModel
+from .psf_source import PsfSource
 from .record import Saved
 from .reporting import Tracker
 from .sources import array_of
@@ -41,6 +42,13 @@ def fitted(
             changes["stabiliser"] = replace(stabiliser, axis=channels[0])
     if model := settings.noise_model:
         changes |= _with_noise(saved, model, layout, image, pool, tracker)
+    if psf := settings.psf:
+        # These steps may have been given to overrule the file's.
+        steps = psf.spacing if psf.spacing == layout.spacing else None
+        _, changes["psf"] = PsfSource([psf]).for_image(image, layout, steps, tracker.doubt)
+    if (levels := settings.levels) and levels.axis is not None and saved.image_axes != image.axes:
+        channels = [image.axes.index(letter) for letter in "CS" if letter in image.axes]
+        changes["levels"] = replace(levels, axis=next(iter(channels), levels.axis))
     return changes
 
 

@@ -1,5 +1,6 @@
 """The public door to the pipeline."""
 
+import dataclasses
 import logging
 import os
 from pathlib import Path
@@ -11,6 +12,7 @@ from .._api import running
 from .._api.settings import Settings
 from .._engine.threads import Progress
 from .batch import Summary, run_batch
+from .deconvolving import DeconvolutionChoice, Deconvolve
 from .denoising import Denoise
 from .options import DEFAULT_BLOCK_SIZE, Options, as_path
 from .reporting import Position, Reporter
@@ -97,6 +99,37 @@ def denoise_file(
     choice = SettingsChoice.of(settings, preset=preset, kernel=kernel, loss=loss, **changes)
     saving = None if save_settings is None else as_path("save_settings", save_settings)
     return results_of(run_batch(Denoise(choice, saving), options, ScriptReporter(progress)))
+
+
+def deconvolve_file(
+    source: PathLike,
+    target: PathLike,
+    psf: Any = None,
+    *,
+    settings: Settings | PathLike | None = None,
+    save_settings: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Deconvolve a file or a folder, of any size, as ``local-kernels deconvolve`` does.
+
+    Parameters
+    ----------
+    source, target, settings, save_settings, progress
+        See `denoise_file`, which also says what is returned and raised.
+    psf : path, array, psf.PSF or list of those, optional
+        Without it, ``beads`` or ``gaussian``, it follows from the optics that each file states.
+    **options
+        Every other option of the command, with underscores for its dashes.
+    """
+    running.check_progress(progress)
+    names = [field.name for field in dataclasses.fields(Options) if field.name != "sample"]
+    files: dict[str, Any] = {name: options.pop(name) for name in names if name in options}
+    files |= {"source": source, "target": target}
+    choice = DeconvolutionChoice.from_keywords(settings, psf=psf, **options)
+    saving = None if save_settings is None else as_path("save_settings", save_settings)
+    verb = Deconvolve(choice, saving)
+    return results_of(run_batch(verb, Options(**files), ScriptReporter(progress)))
 
 
 class FailedFilesError(ValueError):

@@ -67,7 +67,7 @@ def _announce(plan: Plan, run: Run) -> None:
     if plan.channel_axis is not None:
         text += f", with weights shared along {letters[plan.channel_axis]}"
     # These two would fill the screen. The result's record has them.
-    say(f"{text}\n  {plan.settings.replace(noise_model=None, blend=None)!r}")
+    say(f"{text}\n  {plan.settings.replace(noise_model=None, blend=None, levels=None)!r}")
     if model := plan.settings.noise_model:
         say("\n".join(f"  noise: {line}" for line in noise_in_words(model, run.job.image)))
     for axis in plan.axes if extent and isinstance(getattr(plan.settings, extent), int) else ():

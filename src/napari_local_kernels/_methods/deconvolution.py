@@ -1,0 +1,223 @@
+"""The two views of deconvolution, on arrays with channels first.
+
+Both take the data term of Hu. The global one adds σ²φ and minimises the sum; the local one plugs
+the filter of the same loss in where the proximal step of σ²φ would be. φ measures differences on
+the scale that evens the noise out, so that γ means the same in dark and in bright parts.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._engine.threads import ThreadPool
+from .._engine.tiles import Region
+from .._model import checks
+from .._model.arrays import Array
+from .._model.blend import Blend
+from ..kernels import Cauchy
+from .adaptive import AdaptiveFilter
+from .extent import finite_ends
+from .imaging import Imaging, widest_margins, widest_psf
+from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
+from .local import LocalFilter
+from .outcome import Outcome
+
+if TYPE_CHECKING:
+    from .inverse_problem import InverseProblem
+    from .restoration import Convergence
+
+# A cut is felt this many of the object's margins away, and these pixels further.
+_MARGINS_PER_HALO, _LEAST_HALO = 2, 12
+# float32 cannot reach a finer tolerance.
+_FINEST_FLOAT32_TOL = 1e-5
+_DENOISING_SHARE = 0.15  # of the time
+_USED_BY_BOTH = (
+    "psf", "denoise_first", "blend", "fast", "levels", "background", "saturation",
+    "keep_brightness", "order", "window", "patch", "spatial_sigma", "tol", "max_iterations",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution(Method):
+    settings: AnySettings
+    geometry: Geometry
+    imaging: Imaging
+    denoiser: AdaptiveFilter | None
+
+    @classmethod
+    def of(cls, settings: AnySettings, geometry: Geometry) -> Self:
+        imaging, denoiser = Imaging.of(settings, geometry), None
+        if settings.denoise_first and imaging.deviation:
+            blend = settings.blend or Blend()
+            denoiser = AdaptiveFilter(
+                Cauchy(1.0), imaging.deviation, blend, settings.fast, geometry
+            )
+        return cls(settings, geometry, imaging, denoiser)
+
+    @classmethod
+    def check(cls, settings: AnySettings) -> list[str]:
+        if settings.psf is None:
+            raise ValueError(f"the method {cls.name!r} needs a PSF; deconvolve takes one")
+        if settings.stabiliser:
+            raise ValueError("deconvolution evens the noise out by itself; leave out stabiliser")
+        return []
+
+    @abstractmethod
+    def converge(self, problem: InverseProblem) -> Convergence: ...
+
+    def sides(self) -> tuple[int, ...]:
+        return self.geometry.near.sides
+
+    def reach(self) -> tuple[int, ...]:
+        near, widths = self.geometry.near, list(self.geometry.near.reach)
+        for axis, margin in zip(near.axes, widest_margins(self.imaging.channels), strict=True):
+            widths[axis] += _MARGINS_PER_HALO * margin + math.ceil(_LEAST_HALO / near.steps[axis])
+        return tuple(widths)
+
+    @property
+    def leaves_seams(self) -> bool:
+        return True
+
+    def memory(self, shape: tuple[int, ...]) -> tuple[int, str]:
+        """The image and its blur, the estimate and five like it, and the spectra."""
+        channels = self.imaging.channels
+        sides = np.array([shape[1 + axis] for axis in self.geometry.near.axes], float)
+        estimate = np.prod(sides + 2 * np.array(widest_margins(channels)))
+        spectrum = 1.1 * np.prod(sides + widest_psf(channels))
+        values = shape[0] * (2.5 * np.prod(sides) + 6 * estimate + spectrum) + spectrum
+        denoising = self.denoiser.bytes_per_pixel * math.prod(shape[1:]) if self.denoiser else 0
+        return max(int(self._dtype.itemsize * values), denoising), "use a smaller PSF"
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64 if self.settings.tol < _FINEST_FLOAT32_TOL else np.float32)
+
+    def run(
+        self, image: Array, out: Array, pool: ThreadPool, place: Placement = WHOLE_IMAGE
+    ) -> Outcome:
+        iterations, residual = 0, 0.0
+        if image is not out:
+            out[...] = image
+        for region, problem, reached in self._solved(out, pool, place):
+            iterations = max(iterations, reached.iterations)
+            residual = max(residual, reached.residual)
+            correction = 0.0
+            if place.statistics:
+                correction = place.statistics[0][region].item()
+            elif self.settings.keep_brightness:
+                correction = self.statistic(problem.brightness_sums()).item()
+            problem.write(correction, out[:, *region])
+            del problem  # before the next one is made
+        return Outcome(residual <= self.settings.tol, [], residual, iterations=iterations)
+
+    def _solved(
+        self, image: Array, pool: ThreadPool, place: Placement
+    ) -> Iterator[tuple[Region, InverseProblem, Convergence]]:
+        """Each separate image that has anything to solve. It is denoised in place."""
+        for region in self._separate_images(image.shape, pool):
+            if self._has_work(part := image[:, *region]):
+                index = _index_of(region, place)
+                with pool.part(0, _DENOISING_SHARE):
+                    self.denoise(part, pool, index)
+                    problem = self.problem(part, pool, index)
+                with pool.part(_DENOISING_SHARE, 1):
+                    reached = self.converge(problem)
+                yield region, problem, reached
+                del problem
+
+    def denoise(self, image: Array, pool: ThreadPool, index: list[int]) -> None:
+        """In place, if the settings ask for it. Saturated pixels stay what they are."""
+        if self.denoiser is None:
+            return
+        channels = self.imaging.at(index, len(image))
+        full = [x >= one.term.saturation for x, one in zip(image, channels, strict=True)]
+        kept = [plane[where] for plane, where in zip(image, full, strict=True)]
+        self.denoiser.run(image, image, pool, Placement(tuple(index)))
+        for plane, where, values in zip(image, full, kept, strict=True):
+            plane[where] = values
+
+    def problem(self, image: Array, pool: ThreadPool, index: list[int]) -> InverseProblem:
+        """Set up the separate image that lies at this index of the whole one."""
+        from .inverse_problem import InverseProblem
+
+        channels, deviation = self.imaging.at(index, len(image)), self.imaging.deviation
+        with pool.part(1, 1):
+            return InverseProblem(image, channels, deviation, self.geometry, self._dtype, pool)
+
+    @property
+    def statistics_passes(self) -> int:
+        """The factor that keeps the summed brightness belongs to the whole image."""
+        return int(self.settings.keep_brightness and self.settings.sigma > 0)
+
+    def statistic_sums(
+        self, image: Array, pool: ThreadPool, place: Placement, counted: Array
+    ) -> Array:
+        spatial = self.geometry.near.axes
+        sums = np.zeros((2, *(1 if a in spatial else n for a, n in enumerate(image.shape[1:]))))
+        for region, problem, _ in self._solved(image, pool, place):
+            at = [slice(None) if axis in spatial else part for axis, part in enumerate(region)]
+            sums[:, *at].flat = problem.brightness_sums(counted[region])
+            del problem
+        return sums
+
+    def statistic(self, sums: Array) -> Array:
+        missing, found = sums
+        share: Array = np.divide(missing, found, np.zeros(np.shape(found)), where=found > 0)
+        return share
+
+    def _has_work(self, image: Array) -> bool:
+        return self.settings.sigma**2 > 0 and any(
+            low < high for low, high in map(finite_ends, image)
+        )
+
+    def _separate_images(self, shape: tuple[int, ...], pool: ThreadPool) -> Iterator[Region]:
+        spatial = self.geometry.near.axes
+        cuts = [
+            [slice(0, length)] if axis in spatial else [slice(i, i + 1) for i in range(length)]
+            for axis, length in enumerate(shape[1:])
+        ]
+        count = math.prod(map(len, cuts))
+        for number, region in enumerate(itertools.product(*cuts)):
+            with pool.part(number / count, (number + 1) / count):
+                yield region
+
+
+def _index_of(region: Region, place: Placement) -> list[int]:
+    starts: list[int] = np.add([part.start for part in region], place.origin or 0).tolist()
+    return starts
+
+
+class MapDeconvolution(Deconvolution):
+    name, label, partner = "deconvolve-map", "MAP deconvolution", "deconvolve-local"
+    is_global, uses = True, _USED_BY_BOTH
+
+    def converge(self, problem: InverseProblem) -> Convergence:
+        s = self.settings
+        return problem.minimise(s.loss, s.sigma, s.tol, s.max_iterations)
+
+
+class PlugInDeconvolution(Deconvolution):
+    name, label, partner = "deconvolve-local", "Plug-in deconvolution", "deconvolve-map"
+    uses = (*_USED_BY_BOTH, "form")
+
+    @classmethod
+    def check(cls, settings: AnySettings) -> list[str]:
+        return super().check(settings) + LocalFilter.check(settings)
+
+    def converge(self, problem: InverseProblem) -> Convergence:
+        s = self.settings
+        return problem.plug_in(s.kernel, s.form == "normalized", s.sigma, s.tol, s.max_iterations)
+
+
+def method_named(name: Any) -> str:
+    """Where it can only be deconvolution, "map" and "local" say enough."""
+    names = [MapDeconvolution.name, PlugInDeconvolution.name]
+    short = {full.removeprefix("deconvolve-"): full for full in names}
+    return str(name) if name in names else short[checks.one_of("method", name, short)]

@@ -1,0 +1,90 @@
+"""Where the PSF of a run comes from, and the PSF for one image."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import psf as psfs
+from .._api.psf_fitting import Notify, accept_psf, on_image
+from .._api.settings import Settings
+from .._files.image_file import ImageFile
+from .._model import checks
+from .._model.point_spread import PSF
+from ..psf._from_files import from_optics, micrometres
+from ..psf._optics import FACTS
+from .options import as_path
+from .record import load_saved
+
+#: The keywords that say where it comes from.
+PSF_KEYWORDS = ("psf", "beads", "gaussian", *FACTS)
+
+
+@dataclass(frozen=True)
+class PsfSource:
+    """With nothing given, it is the optics that each image's file states."""
+
+    given: Sequence[PSF] = ()  #: for all channels, or for each
+    gaussian: tuple[float, ...] = ()
+    optics: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, psf: Any = None, beads: Any = None, gaussian: Any = None, **optics: Any
+    ) -> "PsfSource":
+        optics = {name: value for name, value in optics.items() if value is not None}
+        named = {"psf": psf, "beads": beads, "gaussian": gaussian}
+        chosen = [name for name, value in named.items() if value is not None] + list(optics)[:1]
+        if len(chosen) > 1:
+            raise ValueError(f"give `{chosen[0]}` or `{chosen[1]}`, not both")
+        if gaussian is not None:
+            widths = gaussian if checks.is_sequence(gaussian) else [gaussian]
+            return cls(gaussian=tuple(checks.positive("`gaussian`", one) for one in widths))
+        if beads is not None:
+            psf = psfs.read(as_path("beads", beads), beads=True)
+        elif isinstance(psf, str | os.PathLike):
+            psf = _in_file(psf)
+        return cls(optics=optics) if psf is None else cls(accept_psf(psf))
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.given or self.gaussian or self.optics)
+
+    def request(self) -> dict[str, Any]:
+        """Plain values that change whenever the PSF does."""
+        text = repr([(one.values, one.spacing) for one in self.given]).encode()
+        named = {"psf": self.given and hashlib.sha256(text).hexdigest(), "gaussian": self.gaussian}
+        return {name: value for name, value in named.items() if value} | dict(self.optics)
+
+    def for_image(
+        self, image: ImageFile, layout: Settings, spacing: Sequence[float] | None, notify: Notify
+    ) -> tuple[Settings, PSF]:
+        """``spacing`` is the voxel size in µm, if the user has overruled the file."""
+        axes = layout.axes or ()
+        spacing, found = spacing or micrometres(image, axes), self.given
+        if self.gaussian:
+            if len(self.gaussian) not in (1, len(axes)):
+                raise ValueError(
+                    f"`gaussian` needs one width, or one for each of the {len(axes)} filtered "
+                    f"axes, got {self.gaussian}"
+                )
+            found = [psfs.gaussian(self.gaussian * (len(axes) // len(self.gaussian)))]
+        elif not found:
+            try:
+                found = list(from_optics(image, spacing, dict(self.optics)))
+            except ValueError as error:
+                hint = "" if self.optics else "; or else give `psf`, `beads` or `gaussian`"
+                raise ValueError(f"{error}{hint}") from error
+            found = found[: 1 if len(set(found)) == 1 else None]
+        axis = next((image.axes.index(letter) for letter in "CS" if letter in image.axes), None)
+        return on_image(image, found, layout, spacing, notify, axis)
+
+
+def _in_file(name: str | os.PathLike[str]) -> Any:
+    path = as_path("psf", name)
+    if path.suffix.lower() != ".json":
+        return psfs.read(path)
+    if (stored := load_saved(path).settings.psf) is None:
+        raise ValueError(f"the settings in {path.name} hold no PSF")
+    return stored
