@@ -55,6 +55,7 @@ def public(thing):
 
 def test_the_names_of_the_package():
     others = {"Blend", "Comparison", "MapResult", "denoise_file"}
+    others |= {"Levels", "deconvolve", "deconvolve_file"}
     others |= {"kernels", "losses", "psf", "theory"}
     assert set(lk.__all__) == public(lk) == {*SIGNATURES, *others}
     assert all(getattr(lk, name).__doc__ for name in lk.__all__)

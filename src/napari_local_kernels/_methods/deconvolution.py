@@ -163,7 +163,7 @@ class Deconvolution(Method):
         sums = np.zeros((2, *(1 if a in spatial else n for a, n in enumerate(image.shape[1:]))))
         for region, problem, _ in self._solved(image, pool, place):
             at = [slice(None) if axis in spatial else part for axis, part in enumerate(region)]
-            sums[:, *at].flat = problem.brightness_sums(counted[region])
+            sums[:, *at].flat[:] = problem.brightness_sums(counted[region])
             del problem
         return sums
 

@@ -99,7 +99,7 @@ class Restoration:
                 # Twice the sum of a pixel's weights bounds the curvature of φ there.
                 stiffness, totals = 2 * strength * np.abs(sums.degree), np.zeros(2)
                 for channel, term in enumerate(self.terms):
-                    at = (channel, *sums.region)
+                    at: Piece = (channel, *sums.region)
                     deviation = np.sqrt(term.variance(self._ahead[at]))
                     curvature = term.weight * self._seen[at] + stiffness
                     slope = gradient[at] * deviation + strength * sums.pull[channel]
