@@ -183,7 +183,7 @@ _ALL = [
     ),
     Field(
         "time_axis", "integer", "Use neighbouring frames",
-        "Blocks also reach along this axis, so each frame gains from those before and after it.",
+        "Each frame of a movie gains from those before and after it, so much more noise goes.",
         optional=True, group="layout", since=2,
     ),
     Field(

@@ -10,7 +10,9 @@ from napari_local_kernels._widgets.state import calibration, storage
 
 def by_itself(image, layer, **layout):
     """What the layer's settings do to an image that has only spatial axes."""
-    return lk.denoise(image, settings_of(layer).replace(**{"axes": None} | layout))
+    return lk.denoise(
+        image, settings_of(layer).replace(**{"axes": None, "noise_model": None} | layout)
+    )
 
 
 def offers(session):

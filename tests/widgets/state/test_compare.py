@@ -62,7 +62,7 @@ def test_the_curves_follow_the_settings(source, compare):
 def test_the_histogram_is_that_of_the_pairs(viewer, compare):
     viewer.add_image(np.random.default_rng(0).normal(0, NOISE, (128, 128)).astype(np.float32))
     settle(compare)
-    t, share = compare.plots["Curves"].lines["share of pairs"]
+    t, share = compare.plots["Curves"].lines["histogram"]
     half_normal = np.exp(-(t**2) / (4 * NOISE**2)) / (NOISE * np.sqrt(np.pi))
     np.testing.assert_allclose(share / (t[1] - t[0]), half_normal, atol=0.05 * half_normal[0])
 

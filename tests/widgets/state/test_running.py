@@ -63,6 +63,7 @@ def test_every_preset_denoises(source, bilateral):
 
 def test_the_local_filter_gets_what_was_set(source, bilateral):
     choose(bilateral, curve="Cauchy", sigma=2.5, gamma=170, window=(5, 9), spatial_sigma=3)
+    choose(bilateral, find_outliers=False)
     expected = lk.local_filter(
         source.data, kernels.Cauchy(170), sigma=2.5, window=(5, 9), spatial_sigma=3
     )
@@ -70,7 +71,7 @@ def test_the_local_filter_gets_what_was_set(source, bilateral):
 
 
 def test_the_solver_gets_what_was_set_and_reports(source, bilateral):
-    choose(bilateral, "Huber TV", sigma=2, gamma=40, window=5)
+    choose(bilateral, "Huber TV", sigma=2, gamma=40, window=5, find_outliers=False)
     expected = lk.map_denoise(source.data, losses.Huber(40), sigma=2, window=5)
     np.testing.assert_array_equal(run(bilateral)[0].data, expected.image)
     assert f"converged ({expected.iterations} iterations" in bilateral.status
@@ -191,7 +192,7 @@ def test_it_says_so_while_it_compiles(source, bilateral):
     wait_until(lambda: bilateral.message.startswith("Compiling"), bilateral.poll)
     release.set()
     settle(bilateral)
-    assert bilateral.message == ""
+    assert "Compiling" not in bilateral.message
 
 
 def test_deleted_layers_are_let_go(viewer, either):

@@ -3,7 +3,6 @@ import pytest
 
 import napari_local_kernels as lk
 from driving import NOISE, choose, noisy_steps, rms, run, settings_of, settle, shown_settings, steps
-from napari_local_kernels._methods.registry import METHODS
 from napari_local_kernels._model.curves import NAMED_CURVES
 from napari_local_kernels._widgets.state import storage
 from napari_local_kernels._widgets.state.fields import Unreadable
@@ -111,7 +110,7 @@ def test_each_curve_starts_from_settings_that_work(source, compare):
 
 
 def test_each_method_starts_from_settings_that_work(source, denoise):
-    for name in METHODS:
+    for name in denoise.settings.methods:
         choose(denoise, method=name)
         (result,) = run(denoise)
         assert settings_of(result).method == name

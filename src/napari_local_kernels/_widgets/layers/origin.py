@@ -41,7 +41,7 @@ _looked_up: weakref.WeakKeyDictionary[Image, tuple[Any, Origin | None]] = (
 
 def origin_of(layer: Image) -> Origin | None:
     if isinstance(stored := layer.metadata.get(ORIGIN_KEY), dict):
-        origin = Origin(**stored | {"axes": tuple(Axis(*axis) for axis in stored["axes"])})
+        origin = Origin(**stored)._replace(axes=tuple(Axis(*axis) for axis in stored["axes"]))
         # napari copies the metadata to projections and to the parts of a split stack.
         return origin if len(origin.axes) == layer.ndim else None
     if not layer.source.path:

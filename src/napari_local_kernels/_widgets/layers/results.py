@@ -153,8 +153,10 @@ def _in_brief(settings: Settings) -> dict[str, str]:
     }
     for field in dataclasses.fields(settings)[1:]:
         value = getattr(settings, field.name)
-        shown = "on" if dataclasses.is_dataclass(value) else value
-        brief.setdefault(field.name, f"{field.name}={shown}")
+        described, text = FIELDS[field.name], f"{field.name}={value}"
+        if described.kind in ("flag", "value") or field.name == "time_axis":
+            text = f"{described.label.lower()} {'off' if value is None or value is False else 'on'}"
+        brief.setdefault(field.name, text)
     return brief
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..._files.writing import write_image
 from ..._version import __version__
 from . import results
 from .axes import axes_of, axis_letters, channel_axis_of
+from .channel_settings import for_channels
 from .colours import as_shown, with_colour
 from .geometry import levels_of
 from .origin import origin_of
@@ -76,7 +78,16 @@ def as_file(layers: Sequence[Image]) -> tuple[ImageFile, dict[str, Any]]:
         )  # fmt: skip
     records = [_record(layer, source) for layer in layers]
     if len(layers) > 1:
-        return file, {"version": __version__, "image_axes": file.axes, "channels": records}
+        record: dict[str, Any] = {
+            "version": __version__,
+            "image_axes": file.axes,
+            "channels": records,
+        }
+        each = [settings for one in layers if (settings := results.settings_of(one))]
+        if len(each) == len(layers) and not any("split" in one for one in records):
+            with suppress(ValueError):  # then only those of each channel are there
+                record["settings"] = for_channels(each, axis_letters(first), file.axes).to_dict()
+        return file, record
     return file, {"version": __version__, **records[0], "image_axes": file.axes}
 
 

@@ -9,8 +9,15 @@ from qtpy.QtWidgets import QApplication, QHeaderView, QPlainTextEdit, QTableWidg
 
 from ..._files import formats
 from ..state.fields import FORM_FIELDS, STRENGTH
-from ..state.folder import AUTO, FROM_FILE, STARTS, SWITCHES, FolderSession, with_labels
-from ..state.settings import OPTIONS
+from ..state.folder import (
+    AUTO,
+    AUTO_SWITCHES,
+    FROM_FILE,
+    STARTS,
+    SWITCHES,
+    FolderSession,
+    with_labels,
+)
 from ..tasks.folder import FileStatus
 from . import controls, dialogs
 from .dock import DockWidget
@@ -39,8 +46,8 @@ class FolderWidget(DockWidget):
         )  # fmt: skip
         self.settings_note = controls.Note()
         self.changes = {"strength": control_for(FORM_FIELDS[STRENGTH])}
-        self.changes |= {name: control_for(FORM_FIELDS[name]) for name in OPTIONS}
-        self.changes["strength"].value = 1.0
+        self.changes |= {name: control_for(field) for name, field in AUTO_SWITCHES.items()}
+        self.changes["strength"].offer(controls.log_stops(1 / 4, 4)).value = 1.0
         self.writing: dict[str, Any] = {
             "format": controls.choice(
                 "format", "Format", "By default a result has its source's format, or OME-TIFF.",
@@ -79,7 +86,7 @@ class FolderWidget(DockWidget):
     def _lay_out(self) -> None:
         folders = []
         for label, line in (("Input folder", self.source), ("Output folder", self.target)):
-            browse = controls.button("Browse…", line.tooltip, partial(self._browse, line))
+            browse = controls.button("Browse…", "Choose the folder.", partial(self._browse, line))
             folders.append(controls.row(line, browse, label=label))
         strength, *flags = self.changes.values()
         self._for_auto = controls.column(controls.labelled(strength), *flags)

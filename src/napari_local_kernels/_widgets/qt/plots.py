@@ -82,9 +82,7 @@ def draw_curves(axes: Axes, lines: Lines) -> None:
         centres, shares = lines[HISTOGRAM]
         heights = shares / (shares.max() or 1) * (kernel.max() or 1)
         style: Any = {"step": "mid", "color": _GREY, "alpha": 0.45, "linewidth": 0}
-        axes.fill_between(
-            centres, heights, label="histogram of the image's\nneighbour differences", **style
-        )
+        axes.fill_between(centres, heights, label="histogram of t\nin this image", **style)
         axes.legend(frameon=False, loc="center right")
     axes.plot(t, kernel, color=_BLUE)
     axes.set_ylabel("kernel k(t)", color=_BLUE)

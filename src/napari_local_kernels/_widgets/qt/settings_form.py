@@ -5,11 +5,9 @@ from typing import Any
 
 from magicgui import widgets
 
-from ..._api.setting_fields import Field
-from ..._methods.registry import METHODS
-from ..state.fields import FORM_FIELDS, STORED_CURVE, STRENGTH
+from ..._api.setting_fields import FIELDS, Field
+from ..state.fields import FORM_FIELDS, STORED_CURVE, STRENGTH, SWITCHED
 from ..state.session import Session
-from ..state.settings import OPTIONS
 from . import controls
 
 _CHANGED = "changed"
@@ -34,7 +32,13 @@ class SettingsForm:
             self._settings.keep_the_same,
         )
         self.strength = controls.labelled(self.fields[STRENGTH], narrow=True)
-        self.options = controls.column(*(self.fields[name] for name in OPTIONS), self.same_box)
+        self.time_box = controls.check_box(
+            FIELDS["time_axis"].label, FIELDS["time_axis"].help,
+            lambda ticked: self._settings.set_layout(across_time=ticked),
+        )  # fmt: skip
+        switches = controls.row(*(self.fields[name] for name in self._settings.options))
+        controls.share_evenly(switches)
+        self.options = controls.column(*[switches] * bool(switches), self.time_box, self.same_box)
         more = self._group(lambda field: field.group != "everyday")
         self.more_button = controls.fold(
             "More settings", "Patches, the filter's form and the solver's limits.", more
@@ -54,7 +58,9 @@ class SettingsForm:
 
     def _group(self, belongs: Callable[[Field], bool], *first: Any) -> widgets.Container[Any]:
         names = [name for name, field in FORM_FIELDS.items() if belongs(field)]
-        parts = [self.fields[name] for name in names if name not in (STRENGTH, *OPTIONS)]
+        parts = [
+            self.fields[name] for name in names if name not in (STRENGTH, *self._settings.options)
+        ]
         boxes = [part for part in parts if isinstance(part, widgets.CheckBox)]
         others = [part for part in parts if not isinstance(part, widgets.CheckBox)]
         return controls.column(controls.labelled(*first, *others), *boxes)
@@ -70,13 +76,16 @@ class SettingsForm:
         layer, settings = self._session.selection.first, self._settings
         choice, values = settings.choice(layer), settings.values(layer)
         starts = [(name, name) for name in settings.starts]
-        changed = bool(choice.typed.keys() - {*OPTIONS})
+        changed = settings.is_changed(layer)
         if changed or choice.stored:
             starts.append((choice.start + ", changed" * changed, _CHANGED))
         controls.offer(self.preset, starts, _CHANGED if changed or choice.stored else choice.start)
         controls.put(self.same_box, settings.same_for_all)
-        if noise := settings.noise(layer):
-            self.fields["gamma"].offer(controls.log_stops(noise / 20, noise * 20))
+        base = settings.base(layer)
+        for name, reach in ((STRENGTH, 4), ("gamma", 10)):
+            usual = getattr(base, name, 0) or 1
+            self.fields[name].offer(controls.log_stops(usual / reach, usual * reach))
+        self._draw_time_box(values.get("method"))
         applicable = settings.applicable(layer)
         for name, control in self.fields.items():
             if FORM_FIELDS[name].kind == "choice":
@@ -88,21 +97,29 @@ class SettingsForm:
             if control.native.isHidden() == (name in applicable):
                 control.visible = name in applicable
 
+    def _draw_time_box(self, method: str | None) -> None:
+        layer = self._session.selection.first
+        layout = self._settings.choice(layer).layout
+        methods = [method] if method else self._settings.methods
+        offered = any(map(FIELDS["time_axis"].applies_to, methods))
+        self.time_box.visible = bool(offered and layer and layout.frames_axis(layer) is not None)
+        controls.put(self.time_box, layout.across_time)
+
     def _choices(self, name: str, values: dict[str, Any]) -> list[tuple[str, Any]]:
         choices = [(label, value) for value, label in FORM_FIELDS[name].choices.items()]
         base = self._settings.base(self._session.selection.first)
         if name == "curve" and base and values["curve"] == STORED_CURVE:
             label = repr(base.curve._with_gamma(1)).replace("gamma=1.0", "γ")
             choices.append((f"Stored: {label}", STORED_CURVE))
-        if name == "method" and self._settings.both_views:
-            choices = [one for one in choices if not METHODS[one[1]].is_global]
+        if name == "method":
+            choices = [one for one in choices if one[1] in self._settings.methods]
         return choices
 
 
 def control_for(field: Field) -> Any:
     if field.kind == "choice":
         return controls.choice(field.name, field.label, field.help)
-    if field.kind == "flag" or field.group == "measured":
+    if field.kind == "flag" or field.name in SWITCHED:
         return widgets.CheckBox(
             name=field.name, text=field.label, tooltip=controls.wrapped(field.help)
         )

@@ -24,6 +24,7 @@ from ..tasks.crops import Crop
 from ..tasks.scores import Score, score_comparison
 from ..tasks.worker import Work, Worker, reason_for
 from . import reports
+from .fields import plain_filter
 from .selection import Selection, image_layers
 from .session import Session
 from .settings import USUAL_PRESETS, LayerSettings
@@ -52,9 +53,19 @@ class _Last(NamedTuple):
     done: Compared
 
 
-def _compare_settings(selection: Selection) -> LayerSettings:
-    presets = {_PAPER: comparison_settings} | USUAL_PRESETS
-    return LayerSettings(selection, presets, start=_PAPER, both_views=True)
+class _ComparedSettings(LayerSettings):
+    """Auto's own method has no MAP partner, and its plain form stands for it."""
+
+    methods = tuple(dict.fromkeys(map(plain_filter, LayerSettings.methods)))
+    options, both_views = (), True
+
+    def __init__(self, selection: Selection) -> None:
+        papers = {_PAPER: comparison_settings, f"{_PAPER} on blocks": _comparison_on_blocks}
+        super().__init__(selection, papers | USUAL_PRESETS, start=_PAPER)
+
+
+def _comparison_on_blocks(noise: float, layout: Settings) -> Settings:
+    return comparison_settings(noise, layout).replace(method="transform", window=Settings.window)
 
 
 class CompareSession(Session):
@@ -63,7 +74,7 @@ class CompareSession(Session):
     plot_changed = Signal(str)
 
     def __init__(self, viewer: Any) -> None:
-        super().__init__(viewer, _compare_settings)
+        super().__init__(viewer, _ComparedSettings)
         self.side_by_side, self.replaces_last = True, False
         self.plots = {name: Plot({}) for name in PLOTS}
         self.runs: list[Run] = []
@@ -179,7 +190,9 @@ class CompareSession(Session):
             return
         source, settings = next(iter(self.ready.items()))
         scaled = settings.curve._uses_gamma
-        caption = "difference t" + " (dotted: γ)" * scaled
+        blocks = diagnostics.in_blocks(settings)
+        caption = "t, a block's coefficient" if blocks else "t, the difference of two neighbours"
+        caption += " (dotted: γ)" * scaled
 
         def draw(lines: dict[str, tuple[Array, Array]]) -> None:
             self._put(CURVES, Plot(lines, caption, settings.gamma if scaled else None))
@@ -236,8 +249,8 @@ class CompareSession(Session):
         self._scoring.cancel()
         self._scored({})
         if (last := self._current()) and self.reference is not None:
-            images = (levels_of(layer)[0] for layer in (self.selection.first, self.reference))
-            task = partial(score_comparison, *images, last.done, last.settings)
+            source, clean = (levels_of(one)[0] for one in (self.selection.first, self.reference))
+            task = partial(score_comparison, source, clean, last.done, last.settings)
             self._scoring.submit(task, self._scored)
 
     def _scored(self, scores: dict[str, Score]) -> None:

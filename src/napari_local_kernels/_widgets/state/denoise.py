@@ -7,14 +7,17 @@ from typing import Any, ClassVar
 
 from napari.layers import Image
 
+from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
+from ..._model.noise_model import NoiseModel
 from ..layers import results
+from ..layers.axes import axis_letters
+from ..layers.channel_settings import for_their_file
 from ..layers.geometry import levels_of
-from ..tasks.denoising import Denoised, denoise_levels
+from ..tasks.denoising import Denoised, denoise_and_check
 from ..tasks.differences import Removed, removed_levels
 from ..tasks.worker import Work, Worker, in_turn
 from . import reports
-from .fields import for_all_channels
 from .preview import Preview
 from .profile import Profile
 from .selection import Selection
@@ -55,11 +58,24 @@ class DenoiseSession(Session):
         """Those of the open widget of this kind, for an image with all its selected channels."""
         for session in cls._attached_sessions:
             if type(session) is cls and session.viewer is viewer and session.ready:
-                return for_all_channels(list(session.ready.values()))
+                return for_their_file(session.ready)
         raise ValueError("Open an image in the Denoise widget, and choose the settings there.")
 
     def work(self, source: Image, settings: Settings) -> Work:
-        return partial(denoise_levels, levels_of(source), settings)
+        noise = self.noise_to_remove(source)
+        return partial(denoise_and_check, levels_of(source), settings, noise, self.view(source))
+
+    def noise_to_remove(self, source: Image) -> NoiseModel | None:
+        """What source − result should look like; None if there is no saying."""
+        return self.settings.noise_model(source)
+
+    def advice(self) -> list[str]:
+        for source, settings in self.ready.items():
+            axis = self.settings.layout(source).frames_axis(source)
+            could = axis is not None and FIELDS["time_axis"].applies_to(settings.method)
+            if could and settings.time_axis is None and settings.sigma:
+                return [reports.of_unused_frames(named="T" in axis_letters(source))]
+        return []
 
     def finish(self, done: dict[Image, tuple[Settings, Denoised]]) -> list[Image]:
         self.shows_before, added = False, []
@@ -87,6 +103,8 @@ class DenoiseSession(Session):
 
     def show_preview(self, shown: bool) -> None:
         self.previewing, self.shows_before = shown, False
+        if shown and not self.busy:
+            self.say("")  # that of the last run would be taken for the preview's
         self._update_preview()
 
     def flip(self) -> None:
@@ -149,7 +167,8 @@ class DenoiseSession(Session):
         waiting = self.previewing and not self.ready and self.settings.measuring.busy
         if waiting and self.preview.layers.keys() == set(self.selection.layers):
             return  # the old preview stays until there are new settings, which saves a flicker
-        self.preview.show(self.ready if self.previewing else {})
+        wanted = self.ready if self.previewing else {}
+        self.preview.show(wanted, {source: self.noise_to_remove(source) for source in wanted})
 
     def _removed_layers(self, pairs: dict[Image, Image]) -> list[Image]:
         """All of them or none. Those that are missing are asked for."""

@@ -58,7 +58,9 @@ class Display:
         layers = [layer for cell in cells for layer in cell]
         self._order = self._order or list(self._viewer.layers)
         self._put_in_order(layers)
-        wanted = [(layer, "visible", layer in layers) for layer in self._viewer.layers]
+        wanted: list[tuple[Any, str, Any]] = [
+            (layer, "visible", layer in layers) for layer in self._viewer.layers
+        ]
         for layer in layers:
             if hasattr(layer, "name_overlay"):  # not in napari 0.6
                 wanted += [

@@ -8,10 +8,13 @@ from ..._api.setting_fields import FIELDS, Field
 from ..._api.settings import Settings
 from ..._methods.registry import METHODS
 from ..._model.curves import NAMED_CURVES, Kernel, Loss
+from ..tasks.diagnostics import can_overshoot
 
 STRENGTH = "sigma"
 #: The choice of curve for one that has no name, and can only come from stored settings.
 STORED_CURVE = "stored"
+#: The measured fields that can be switched off. The others go along unseen.
+SWITCHED = ("stabiliser",)
 Values = Mapping[str, Any]
 
 
@@ -57,11 +60,15 @@ def _described() -> dict[str, Field]:
             "intensity units", positive=True, group="everyday",
         ),
     ]  # fmt: skip
-    others = (field for field in FIELDS.values() if field.group != "layout")
+    others = (
+        field
+        for field in FIELDS.values()
+        if field.group in ("everyday", "further") or field.name in SWITCHED
+    )
     return {field.name: field for field in (FIELDS["method"], *curve, *others)}
 
 
-#: In the order of the form. A "measured" field is only switched on and off.
+#: In the order of the form.
 FORM_FIELDS = _described()
 
 
@@ -72,10 +79,43 @@ def values_of(settings: Settings) -> dict[str, Any]:
     }
     for key in FORM_FIELDS.keys() & FIELDS.keys():
         value = getattr(settings, key)
-        values[key] = value is not None if FIELDS[key].group == "measured" else value
+        values[key] = value is not None if key in SWITCHED else value
     if name in NAMED_CURVES:
         values |= {key: getattr(curve, key) for key in _shape_of(curve)}
     return values | {"gamma": curve.gamma, "curve": name if name in NAMED_CURVES else STORED_CURVE}
+
+
+def with_typed(base: Settings, typed: Values, *, both_views: bool) -> dict[str, Any]:
+    values = values_of(base) | dict(typed)
+    if both_views:
+        values["method"] = plain_filter(values["method"])
+    if "form" not in typed and typed.keys() & {"curve", "order", "method"}:
+        values["form"] = _working_form(values, base, both_views)
+    return values
+
+
+def are_partners(first: str, second: str) -> bool:
+    return METHODS[first].partner == second and METHODS[second].partner == first
+
+
+def plain_filter(method: str) -> str:
+    """The filter that stands for a method when it is compared with its MAP partner."""
+    partner = METHODS[method].partner
+    if partner is None:
+        return method
+    return partner if METHODS[method].is_global else METHODS[partner].partner or method
+
+
+def _working_form(values: Values, base: Settings, both_views: bool) -> str:
+    """The form that suits a curve which the settings were not made for."""
+    try:
+        tried = settings_from({**values, "form": "division-free"}, base, {}, both_views=both_views)
+    except (TypeError, ValueError):
+        return base.form
+    if tried.kernel._goes_negative:
+        return "division-free"
+    # At the base's own σ, so that the form does not change under the strength slider.
+    return "normalized" if can_overshoot(tried.replace(sigma=base.sigma)) else base.form
 
 
 def settings_from(
@@ -92,16 +132,17 @@ def settings_from(
     else:
         curve = kind(gamma, **{name: used[name] for name in _shape_of(kind)})
     given = {name: used[name] for name in used.keys() & FIELDS.keys()}
-    for name in given:
-        if FIELDS[name].group == "measured":
-            given[name] = getattr(base, name) if given[name] else None
-    return Settings(curve, **given | dict(layout))
+    for name, field in FIELDS.items():
+        if field.group == "measured" and field.applies_to(values["method"]):
+            given[name] = getattr(base, name) if given.get(name, True) else None
+    given |= {name: v for name, v in layout.items() if FIELDS[name].applies_to(values["method"])}
+    return Settings(curve, **given)
 
 
 def applicable(values: Values, base: Settings, *, both_views: bool = False) -> list[str]:
     """The fields that have a say. With ``both_views``, those of the method's partner count too."""
     kind, method = _kind(values, base), METHODS[values["method"]]
-    methods = [method, METHODS[method.partner]] if both_views else [method]
+    methods = [method, METHODS[method.partner]] if both_views and method.partner else [method]
     shape = _shape_of(kind) if values["curve"] != STORED_CURVE else {}
     rules = {
         "curve": True,
@@ -119,13 +160,6 @@ def applicable(values: Values, base: Settings, *, both_views: bool = False) -> l
         return rules.get(field.name, True) and any(field.applies_to(one.name) for one in methods)
 
     return [name for name, field in FORM_FIELDS.items() if applies(field)]
-
-
-def for_all_channels(each: list[Settings]) -> Settings:
-    """One value for an image whose channels have these settings."""
-    if len(set(each)) > 1:
-        raise ValueError("The selected layers have different settings. Select one of them.")
-    return each[0]
 
 
 def _kind(values: Values, base: Settings) -> Any:

@@ -1,5 +1,6 @@
 """The state of Denoise folder: what the command would be given, and how the run is going."""
 
+import dataclasses
 import hashlib
 import re
 import shlex
@@ -8,6 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
 from ..._pipeline.batch import Summary
 from ..._pipeline.command_line import command_words, flag
@@ -18,10 +20,12 @@ from ..tasks.folder import FAILED, FileStatus, FolderRun
 from .activity import Activity
 from .denoise import DenoiseSession
 from .fields import Unreadable
+from .settings import LayerSettings
 
 AUTO, AS_SHOWN, FROM_FILE = STARTS = ("Auto for each file", "As in Denoise", "From a file…")
 #: The switches among the pipeline's options: the label and the help of each.
 SWITCHES = {
+    "subfolders": ("Include subfolders", "The results get the same tree of folders."),
     "skip_finished": (
         "Skip finished files",
         "Leave alone the results that the same settings have made of the same files. So Run goes "
@@ -31,6 +35,13 @@ SWITCHES = {
         "Replace other results",
         "Without this, a file whose result exists already counts as a failure.",
     ),
+}
+#: The switches that Auto takes, with their fields.
+AUTO_SWITCHES = {name: FIELDS[name] for name in LayerSettings.options} | {
+    "across_time": dataclasses.replace(FIELDS["time_axis"], name="across_time", kind="flag")
+}
+_LABELS = {name: label for name, (label, _) in SWITCHES.items()} | {
+    name: field.label for name, field in AUTO_SWITCHES.items()
 }
 
 
@@ -133,6 +144,6 @@ def with_labels(text: str) -> str:
 
     def label(keyword: re.Match[str]) -> str:
         name = keyword[1]
-        return f"“{SWITCHES[name][0]}”" if name in SWITCHES else f"the command's {flag(name)}"
+        return f"“{_LABELS[name]}”" if name in _LABELS else f"the command's {flag(name)}"
 
     return re.sub(r"`(\w+)`", label, text)

@@ -22,20 +22,39 @@ class Layout:
     axes: Axes | None = None
     channel_axis: int | None = None
     spacing: tuple[float, ...] | None = None  #: from stored settings, for a layer with none
+    across_time: bool = False
 
     @classmethod
     def of(cls, settings: Settings, layer: Image) -> "Layout":
         """Take over the axes of stored settings, as far as they fit the layer."""
         ndim, shared = _ndim(layer), settings.channel_axis
         shared = None if shared is None else shared - ndim * (shared >= 0)
+        rest = shared, settings.spacing, settings.time_axis is not None
         if settings.axes is None:
-            return cls(None, shared, settings.spacing)
+            return cls(None, *rest)
         wanted = tuple(sorted(axis - ndim * (axis >= 0) for axis in settings.axes))
         if not (_fits(wanted, layer) and bool(layer.rgb) <= (shared is not None)):
             offers = sorted(_offers(layer), key=lambda axes: (axes == _default(layer), axes))
             alike = [axes for axes in offers if len(axes) == len(wanted)]
-            return cls(alike[-1] if alike else None, shared, settings.spacing)
-        return cls(wanted, shared, settings.spacing)
+            return cls(alike[-1] if alike else None, *rest)
+        return cls(wanted, *rest)
+
+    def without_axis(self, dropped: int | None, layer: Image) -> "Layout":
+        """For the parts into which the layer is split along an axis."""
+        gone = -_ndim(layer) + (dropped or 0)
+        axes = tuple(axis + (axis < gone) for axis in self.axes or () if axis != gone)
+        return Layout(axes or None, None, self.spacing, self.across_time)
+
+    def frames_axis(self, layer: Image) -> int | None:
+        """The layer's time, or else its longest unnamed axis, unless it is filtered anyway."""
+        letters, shape = _letters(layer), layer.data.shape
+        taken = (*self.axes_on(layer), self.channel_axis)
+        spare = [
+            axis for axis in range(-_ndim(layer), 0)
+            if letters[axis] == ("T" if "T" in letters else "Q") and shape[axis] > 1
+            and axis not in taken
+        ]  # fmt: skip
+        return max(spare, key=lambda axis: shape[axis], default=None)
 
     def axes_on(self, layer: Image) -> Axes:
         return self.axes if self.axes and _fits(self.axes, layer) else _default(layer)
@@ -67,25 +86,33 @@ class Layout:
             "axes": axes,
             "channel_axis": -1 if layer.rgb else shared,
             "spacing": steps if len(set(steps)) > 1 else stored,
+            "time_axis": self.frames_axis(layer) if self.across_time else None,
             "rgba": bool(layer.rgb) and layer.data.shape[-1] == 4,
         }
 
 
 def describe(plan: Plan, layer: Image) -> str:
     names, sides = axis_names(layer), plan.on_image_axes(plan.method.sides(), 1)
-    window = " × ".join(str(sides[axis]) for axis in plan.axes)
-    text = f"Filters along {', '.join(names[axis] for axis in plan.axes)} in {window} pixels"
+    text = f"Filters along {', '.join(names[axis] for axis in plan.axes)}"
+    extent = next((name for name in ("window", "block") if name in plan.method.uses), None)
+    if extent:
+        text += f" in {' × '.join(str(sides[axis]) for axis in plan.axes)} pixels"
     if plan.spacing:
         unit = axes_of(layer)[plan.axes[-1]].unit or ""
-        text += f" of {' × '.join(f'{step:.3g}' for step in plan.spacing)} {unit}".rstrip()
+        steps = " × ".join(f"{step:.3g}" for step in plan.spacing)
+        text += f"{' of' if extent else ', with voxels of'} {steps} {unit}".rstrip()
+    if plan.time_axis is not None:
+        text += f", using the neighbouring frames along {names[plan.time_axis]}"
     apart = [
         name for axis, name in enumerate(names)
-        if axis not in (*plan.axes, plan.channel_axis) and plan.shape[axis] > 1
+        if axis not in (*plan.axes, plan.channel_axis, plan.time_axis) and plan.shape[axis] > 1
     ]  # fmt: skip
     text += f", and never across {', '.join(apart)}." if apart else "."
-    if "window" in plan.method.uses and isinstance(plan.settings.window, int):
-        for axis in (axis for axis in plan.axes if sides[axis] == 1):
-            text += f" A wider window would reach the next step along {names[axis]}."
+    for axis in (axis for axis in plan.axes if sides[axis] == 1 < plan.shape[axis]):
+        if extent and isinstance(getattr(plan.settings, extent), int):
+            text += f" A wider {extent} would reach the next step along {names[axis]}."
+        elif plan.settings.blend and not plan.settings.blend.across_planes:
+            text += f" Auto found that neighbours along {names[axis]} do not help."
     return text
 
 
@@ -98,7 +125,7 @@ def _names(layer: Image) -> list[str]:
 
 
 def _letters(layer: Image) -> str:
-    return axis_letters(layer) + "C" * layer.rgb
+    return axis_letters(layer) + "C" * bool(layer.rgb)
 
 
 def _fits(axes: Axes, layer: Image) -> bool:

@@ -1,5 +1,6 @@
 """For each source, a layer that shows what Run would give in the part that is in view."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
@@ -11,16 +12,21 @@ from psygnal import Signal
 
 from ..._api.agreement import subtract
 from ..._api.crops import box_within
+from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
 from ..._engine.tiles import Region
+from ..._model.noise_model import NoiseModel
 from ..layers import results
 from ..layers.geometry import levels_of, placement, placement_of_part, region_in_view
 from ..tasks.crops import centred
 from ..tasks.denoising import Previewed, preview_region
 from ..tasks.differences import display_limit
 from ..tasks.worker import Worker, in_turn, reason_for
+from . import reports
 
 _MOST_PIXELS = 2**24
+# More than these take long enough for a draft at the fast level to be worth showing first.
+_MOST_PIXELS_WITHOUT_DRAFT = 2**17
 _RECORD = {"role": results.PREVIEW}
 
 
@@ -28,6 +34,13 @@ class _Request(NamedTuple):
     level: int
     settings: Settings
     region: Region
+    noise: NoiseModel | None
+
+    def draft(self) -> "_Request":
+        pixels = math.prod(part.stop - part.start for part in self.region)
+        if pixels > _MOST_PIXELS_WITHOUT_DRAFT and FIELDS["fast"].applies_to(self.settings.method):
+            return self._replace(settings=self.settings.replace(fast=True))
+        return self
 
 
 class Preview:
@@ -44,6 +57,7 @@ class Preview:
         self.note = ""
         self._with_removed = False
         self._wanted: dict[Image, Settings] = {}
+        self._noises: dict[Image, NoiseModel | None] = {}
         self._asked: dict[Image, _Request] = {}
         self._shown: dict[Image, tuple[_Request, Previewed]] = {}
         self.worker.failed.connect(self._failed)
@@ -52,9 +66,10 @@ class Preview:
     def active(self) -> bool:
         return bool(self._wanted)
 
-    def show(self, wanted: dict[Image, Settings]) -> None:
-        """With nothing wanted, the preview goes."""
-        self._wanted, self._asked, self.note = wanted, {}, ""
+    def show(self, wanted: dict[Image, Settings], noises: dict[Image, NoiseModel | None]) -> None:
+        """With nothing wanted, the preview goes. What it removes is held against the noises."""
+        self._wanted, self._noises, self._asked = wanted, noises, {}
+        self.note = self.note if wanted else ""
         self.worker.cancel()
         self._shown = {source: self._shown[source] for source in wanted if source in self._shown}
         self._draw()
@@ -76,21 +91,28 @@ class Preview:
         requests = {source: self._request(source) for source in self._wanted}
         if requests != self._asked:
             self._asked = requests
-            works: Any = [partial(preview_region, levels_of(s), *requests[s]) for s in requests]
-            self.worker.submit(in_turn(works), partial(self._arrived, requests))
+            self._submit({source: request.draft() for source, request in requests.items()})
+
+    def _submit(self, requests: dict[Image, _Request]) -> None:
+        works: Any = [partial(preview_region, levels_of(s), *requests[s]) for s in requests]
+        self.worker.submit(in_turn(works), partial(self._arrived, requests))
 
     def _request(self, source: Image) -> _Request:
         level = int(source.data_level)
         view = region_in_view(self._viewer, source, level)
         sides = box_within([part.stop - part.start for part in view], [1] * len(view), _MOST_PIXELS)
         region = centred(view, sides, levels_of(source)[level].shape)
-        return _Request(level, self._wanted[source], region)
+        return _Request(level, self._wanted[source], region, self._noises.get(source))
 
     def _arrived(self, requests: dict[Image, _Request], previews: list[Previewed]) -> None:
         self._shown = dict(
             zip(requests, zip(requests.values(), previews, strict=True), strict=True)
         )
-        self.note = ""
+        if requests == self._asked:
+            self.note = reports.of_preview([one for seen in previews for one in seen.residuals])
+        else:
+            self.note = "Preview: a draft at the fast level, while the full one is computed…"
+            self._submit(self._asked)
         self._draw()
 
     def _failed(self, error: Exception) -> None:

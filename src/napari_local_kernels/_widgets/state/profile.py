@@ -89,9 +89,12 @@ class Profile:
         points = points_along(np.array([source.world_to_data(end) for end in ends]))
         distances = np.linalg.norm((points - points[0]) * [axis.step for axis in axes], axis=1)
         self.unit = axes[-1].unit or "pixels"
-        world = [source.data_to_world(point) for point in points[[0, -1]].round()]
+        first, last = [source.data_to_world(point) for point in points[[0, -1]].round()]
         sampled = {
-            name: (levels_of(one)[0], np.linspace(*map(one.world_to_data, world), len(points)))
+            name: (
+                levels_of(one)[0],
+                np.linspace(one.world_to_data(first), one.world_to_data(last), len(points)),
+            )
             for name, one in zip(("source", "result"), layers, strict=False)
         }
         self.worker.submit(

@@ -1,30 +1,114 @@
 """What happened, in words."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
 from ..._methods.registry import METHODS
+from ..._model.noise_model import NoiseModel
 from ..tasks.comparing import Compared
 from ..tasks.denoising import Denoised
+from ..tasks.residuals import Residual
 from ..tasks.scores import Score
 
 RUN_COLUMNS = ["Curve", "σ", "γ", "Local dB", "Input dB", "Local / MAP", "Method", "Layer"]
 _LAZY = "The new layers are lazy: napari computes the part that it shows."
+_MOST_LISTED = 4
+# Shares of the noise's variance, which is known to about a tenth.
+_NEARLY_ALL, _MORE_THAN_NOISE = 0.97, 1.4
+# Auto leaves up to 0.001 of the blocks unexplained, and smoothing that shows 0.006 or more.
+_BLOCKS_THAT_SHOW = 0.004
 
 
 def of_denoised(done: dict[str, tuple[Settings, Denoised]]) -> str:
     """By the names of the sources."""
     outcomes = [(settings, one.outcome) for settings, one in done.values() if one.outcome]
-    seconds = sum(one.seconds for _, one in done.values())
-    lines = [f"Done in {duration(seconds)}." if len(outcomes) == len(done) else _LAZY]
+    seconds, lazy = sum(one.seconds for _, one in done.values()), len(outcomes) < len(done)
+    lines = [f"{_LAZY} In the part in view:" if lazy else f"Done in {duration(seconds)}."]
+    found = [
+        one for settings, result in done.values() if settings.sigma for one in result.residuals
+    ]
+    if noisy := [one for one in found if one.noise]:
+        lines[0] += f" The noise was {_of_noises([one.noise for one in noisy])}, and "
+        lines[0] += f"{_of_shares(noisy)} of it went. What was removed {_of_structure(noisy)}"
     for name, (settings, _) in done.items():
         if not settings.sigma:
-            lines.append(f"{name} is unchanged: σ is 0, as Auto sets it where it finds no noise.")
+            lines.append(
+                f"{name} is not smoothed: σ is 0, as Auto sets it where it finds no noise."
+            )
+    for removed in (False, True):
+        counts = (one.outliers for s, one in done.values() if s.remove_outliers == removed)
+        if count := sum(counts):
+            lines.append(_of_outliers(count, removed))
     for settings, outcome in outcomes:
         if METHODS[settings.method].is_global:
             iterations = len(outcome.objective) - 1
             lines.append(_of_solver(settings, outcome.converged, f"{iterations} iterations"))
     return "\n".join(dict.fromkeys(lines))
+
+
+def of_preview(found: Sequence[Residual]) -> str:
+    if not (noisy := [one for one in found if one.noise]):
+        return ""
+    return f"Preview: {_of_shares(noisy)} of the noise goes. What is removed {_of_structure(noisy)}"
+
+
+def of_noise(models: Sequence[NoiseModel | None]) -> str:
+    stds = [noise.std for model in models if model for noise in model.channels]
+    if not any(stds):
+        return "No noise was found." if stds else ""
+    return f"The noise is {_of_noises(stds)}."
+
+
+def of_doubts(doubts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each once, with the names of its layers unless it holds for all."""
+    lines = []
+    for doubt in dict.fromkeys(doubt for each in doubts.values() for doubt in each):
+        names = [name for name, each in doubts.items() if doubt in each]
+        lines.append(f"{', '.join(names)}: " * (len(names) < len(doubts)) + doubt)
+    return lines
+
+
+def of_unused_frames(*, named: bool) -> str:
+    start = "In a movie, much more noise can go" if named else "If this is a movie, more can go"
+    return f"{start}: tick “{FIELDS['time_axis'].label}”."
+
+
+def _of_noises(stds: Sequence[float]) -> str:
+    return f"{_listed(stds, _three_digits)} grey levels (RMS)"
+
+
+def _of_shares(found: Sequence[Residual]) -> str:
+    shares = [one.power for one in found]
+    if min(shares) > _NEARLY_ALL:
+        return "nearly all"
+    return f"about {_listed(shares, lambda share: f'{min(share, 0.99):.0%}')}"
+
+
+def _of_structure(found: Sequence[Residual]) -> str:
+    if any(one.structure > _BLOCKS_THAT_SHOW or one.power > _MORE_THAN_NOISE for one in found):
+        return "holds structure: look at it, and lower the strength."
+    return "looks like noise."
+
+
+def _of_outliers(count: int, removed: bool) -> str:
+    pixels = "1 hot or dead pixel was" if count == 1 else f"{count:,} hot or dead pixels were"
+    if removed:
+        return f"{pixels} replaced."
+    return f"{pixels} found and kept. “{FIELDS['remove_outliers'].label}” replaces them."
+
+
+def _listed(values: Sequence[float], show: Any) -> str:
+    """In the order of the channels, or else as a range."""
+    if len(values) > _MOST_LISTED:
+        return f"{show(min(values))} to {show(max(values))}"
+    *others, last = map(show, values)
+    return f"{', '.join(others)} and {last}" if others else str(last)
+
+
+def _three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def of_compared(done: Compared, settings: Settings) -> str:

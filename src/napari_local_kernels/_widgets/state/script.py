@@ -71,6 +71,8 @@ def _arguments(settings: Settings) -> list[str]:
 
 
 def _source_code(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_source_code, value))}{',' * (len(value) == 1)})"
     if not dataclasses.is_dataclass(value):
         return repr(value)
     given = (f"{f.name}={_source_code(getattr(value, f.name))}" for f in dataclasses.fields(value))

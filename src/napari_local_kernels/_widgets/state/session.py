@@ -18,6 +18,7 @@ from ..layers.geometry import levels_of, region_in_view
 from ..tasks import diagnostics, warm_up
 from ..tasks.crops import SMALL_CROP, Crop, crop_around
 from ..tasks.worker import Work, Worker, in_turn
+from . import reports
 from .activity import Activity
 from .display import Display, visibility
 from .layout import describe
@@ -69,6 +70,10 @@ class Session(Activity):
         """Tell `display` what to show."""
         self.display.restore()
 
+    def advice(self) -> list[str]:
+        """What would give a better result than the settings that are ready."""
+        return []
+
     def compile_for(self, image: Any, settings: Settings, pool: ThreadPool) -> None:
         warm_up.compile_for(image, settings, pool)
 
@@ -119,6 +124,15 @@ class Session(Activity):
     @property
     def idle(self) -> bool:
         return super().idle and not (self._arrange_due or self._layer_added)
+
+    @property
+    def message(self) -> str:
+        """With nothing else to say, the noise that was found."""
+        if said := super().message:
+            return said
+        if self.settings.measuring.busy:
+            return "Measuring the noise…"
+        return reports.of_noise([self.settings.noise_model(layer) for layer in self.ready])
 
     @property
     def percent(self) -> int:
@@ -235,6 +249,8 @@ class Session(Activity):
     def _sources_changed(self) -> None:
         if self._waiting or (self.running.busy and self._needs_sources):
             self.cancel()
+        elif not self.busy and not self._arranging:
+            self.status = ""  # it was about other layers
         self._arrange_due = True
         self.settings.refresh()
 
@@ -276,11 +292,8 @@ class Session(Activity):
         if not self.ready:
             return
         source, settings = next(iter(self.ready.items()))
-        self.warning = "\n".join(
-            f"{layer.name}: " * (len(self.ready) > 1) + doubt
-            for layer in self.ready
-            for doubt in self.settings.doubts(layer)
-        )
+        doubts = {layer.name: self.settings.doubts(layer) for layer in self.ready}
+        self.warning = "\n".join([*reports.of_doubts(doubts), *self.advice()])
         self._compiling.submit(partial(self.compile_for, levels_of(source)[0], settings), id)
         if diagnostics.can_overshoot(settings):
             self._checking.submit(self.on_crop(source, diagnostics.overshoot_warning), self._warn)

@@ -10,6 +10,7 @@ from ..._api.settings import Settings
 from ..._files import formats
 from ..._files.writing import write_image
 from ..layers import results
+from ..layers.channel_settings import for_their_file
 from ..layers.reading import LayerData, read_layers
 from ..layers.writing import as_file
 from .script import script_for_layers, script_for_settings
@@ -62,9 +63,13 @@ def load_settings(session: Session, path: Path) -> None:
 
 
 def save_settings(session: Session, path: Path) -> None:
-    source, settings = next(iter(session.ready.items()))
+    """Those of a file's channels are joined, so that they suit other files like it."""
+    try:
+        settings, whose = for_their_file(session.ready), ""
+    except ValueError:
+        source, settings = next(iter(session.ready.items()))
+        whose = f", with the settings of {source.name}"
     settings.save(path)
-    whose = f", with the settings of {source.name}" * (len(set(session.ready.values())) > 1)
     session.say(f"Saved {path.name}{whose}.")
 
 

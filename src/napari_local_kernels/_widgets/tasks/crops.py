@@ -1,5 +1,6 @@
 """Small parts of an image, on which figures can be had at once."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,9 +27,11 @@ class Crop(NamedTuple):
 
 
 def region_around(plan: Plan, view: Region, pixels: int) -> Region:
-    """At most so many pixels around the middle of the view, from one plane or volume."""
-    axes = sorted(plan.axes)
-    box = box_within([plan.shape[axis] for axis in axes], spatial_steps(plan), pixels)
+    """At most so many pixels around the middle of the view, of what is filtered together."""
+    steps = dict(zip(sorted(plan.axes), spatial_steps(plan), strict=True))
+    steps |= {} if plan.time_axis is None else {plan.time_axis: math.inf}
+    axes = list(steps)
+    box = box_within([plan.shape[axis] for axis in axes], list(steps.values()), pixels)
     sides = [length if axis == plan.channel_axis else 1 for axis, length in enumerate(plan.shape)]
     for axis, side in zip(axes, box, strict=True):
         sides[axis] = side

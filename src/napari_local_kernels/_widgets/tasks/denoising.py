@@ -1,6 +1,7 @@
 """What Run and Preview compute, for every level of a layer."""
 
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,18 +17,28 @@ from ..._engine.threads import ThreadPool
 from ..._engine.tiles import Region
 from ..._methods.outcome import Outcome
 from ..._model.arrays import Array
+from ..._model.noise_model import NoiseModel
+from .crops import LARGE_CROP, crop_around
+from .residuals import Residual, residuals
 from .warm_up import compile_for
+
+# The pixels on which a result is checked, and those for a preview.
+_CHECKED, _GLANCED_AT = 2**20, 2**16
 
 
 class Denoised(NamedTuple):
     levels: list[Any]
     seconds: float
     outcome: Outcome | None  #: a lazy result has none yet
+    #: For a lazy result, these two are of the part in view.
+    residuals: Sequence[Residual] = ()
+    outliers: int = 0
 
 
 class Previewed(NamedTuple):
     before: Array
     after: Array
+    residuals: Sequence[Residual] = ()
 
 
 def settings_for_level(levels: list[Any], level: int, settings: Settings) -> Settings:
@@ -65,6 +76,21 @@ def denoise_levels(levels: list[Any], settings: Settings, pool: ThreadPool) -> D
         return Denoised([result, *coarser_levels(levels, settings, pool)], seconds, outcome)
 
 
+def denoise_and_check(
+    levels: list[Any], settings: Settings, noise: NoiseModel | None, view: Region, pool: ThreadPool
+) -> Denoised:
+    """Also hold what was removed against the image's own noise."""
+    done, image = denoise_levels(levels, settings, pool), accept(levels[0])
+    if done.outcome:
+        found = residuals(image, done.levels[0], settings, noise, _CHECKED)
+        return done._replace(residuals=found, outliers=done.outcome.outliers)
+    crop = crop_around(image, settings, view, LARGE_CROP)
+    plan = Plan.of(crop.pixels, crop.settings)
+    after, outcome = denoise_block(crop.pixels, plan, plan.whole, pool)
+    found = residuals(crop.pixels, after, settings, noise, _CHECKED, crop.region)
+    return done._replace(residuals=found, outliers=outcome.outliers)
+
+
 def coarser_levels(levels: list[Any], settings: Settings, pool: ThreadPool) -> list[Any]:
     return [
         running.run(accept(levels[level]), settings_for_level(levels, level, settings), pool)
@@ -73,7 +99,12 @@ def coarser_levels(levels: list[Any], settings: Settings, pool: ThreadPool) -> l
 
 
 def preview_region(
-    levels: list[Any], level: int, settings: Settings, region: Region, pool: ThreadPool
+    levels: list[Any],
+    level: int,
+    settings: Settings,
+    region: Region,
+    noise: NoiseModel | None,
+    pool: ThreadPool,
 ) -> Previewed:
     image = accept(levels[level])
     plan = Plan.of(image, settings_for_level(levels, level, settings))
@@ -82,4 +113,5 @@ def preview_region(
     if (axis := plan.channel_axis) is not None:
         filtered[axis], shown[axis] = plan.whole[axis], region[axis]
     after = denoise_region(image, plan, tuple(filtered), pool)[*shown]
-    return Previewed(np.asarray(image[region]), after)
+    before, noise = np.asarray(image[region]), None if level else noise
+    return Previewed(before, after, residuals(before, after, settings, noise, _GLANCED_AT, region))

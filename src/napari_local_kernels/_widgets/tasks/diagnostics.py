@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ..._api import running
 from ..._api.agreement import psnr
@@ -12,23 +12,29 @@ from ..._api.plan import Plan
 from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
 from ..._engine.threads import ThreadPool
+from ..._methods.registry import METHODS
 from ..._model.arrays import Array
 from ..._model.noise_share import kernel_less_noise, loss_less_noise
 from .crops import Crop
 
 _SIGMAS = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 5.0)
 _MOST_OFFSETS = 48
-HISTOGRAM = "share of pairs"
+HISTOGRAM = "histogram"
 #: The x values and the y values of each line, by its name.
 Lines = dict[str, tuple[Array, Array]]
 _OVERSHOOT_WORTH_A_WORD = 0.01
 
 
 class Distances(NamedTuple):
-    """The distances t of a crop's pairs, with each pair's spatial weight."""
+    """The values of t in a crop, with each one's spatial weight."""
 
     values: Array
     weights: Array
+
+
+def in_blocks(settings: Settings) -> bool:
+    """Whether t is a coefficient of a block, as against the difference of a pair."""
+    return "block" in METHODS[settings.method].uses
 
 
 def can_overshoot(settings: Settings) -> bool:
@@ -40,18 +46,24 @@ def can_overshoot(settings: Settings) -> bool:
 
 def overshoot_warning(crop: Crop, pool: ThreadPool) -> str:
     plan = Plan.of(crop.pixels, crop.settings)
-    share = plan.filter.overshooting_share(as_filtered(crop.pixels, plan, plan.whole, pool), pool)
+    if in_blocks(crop.settings):
+        weights = crop.settings.kernel._bounded()(_coefficients(crop, pool).values)
+        share, parts = float(np.mean(crop.settings.sigma**2 * weights > 1)), "coefficients"
+    else:
+        seen = as_filtered(crop.pixels, plan, plan.whole, pool)
+        share, parts = plan.filter.overshooting_share(seen, pool), "pixels"
     if share < _OVERSHOOT_WORTH_A_WORD:
         return ""
     return (
         f"At σ = {crop.settings.sigma:g} the division-free filter overshoots at {share:.0%} of "
-        "the pixels. Lower σ, or choose the normalized form under More settings."
+        f"the {parts}. Lower σ, or choose the normalized form under More settings."
     )
 
 
 def curves_over_differences(crop: Crop, pool: ThreadPool) -> Lines:
     """The kernel, the loss, and a histogram of the differences that they are applied to."""
-    settings, distances = crop.settings, _pair_distances(crop, pool)
+    settings = crop.settings
+    distances = (_coefficients if in_blocks(settings) else _pair_distances)(crop, pool)
     reach = 4 * settings.gamma
     lines: Lines = {}
     if distances.values.any():
@@ -67,6 +79,20 @@ def curves_over_differences(crop: Crop, pool: ThreadPool) -> Lines:
     lines["k(t)"] = (t, kernel_less_noise(settings.kernel, settings.noise)(t))
     lines["ρ(t)"] = (t, loss_less_noise(settings.loss, settings.noise)(t))
     return lines
+
+
+def _coefficients(crop: Crop, pool: ThreadPool) -> Distances:
+    """Those of blocks that lie side by side, without their means."""
+    plan = Plan.of(crop.pixels, crop.settings)
+    image = as_filtered(crop.pixels, plan, plan.whole, pool).astype(np.float64)
+    sides, ndim = np.minimum(plan.method.sides(), image.shape[1:]), image.ndim - 1
+    windows = np.lib.stride_tricks.sliding_window_view(image, sides, tuple(range(1, ndim + 1)))
+    blocks = windows[:, *(slice(None, None, side) for side in sides)]
+    blocks = np.where(np.isfinite(blocks), blocks, np.nan)
+    squares = np.square(fft.dctn(blocks, axes=range(-ndim, 0), norm="ortho")).mean(axis=0)
+    values = np.sqrt(squares.reshape(-1, sides.prod())[:, 1:])
+    values = values[np.isfinite(values)]
+    return Distances(values, np.ones(len(values)))
 
 
 def _pair_distances(crop: Crop, pool: ThreadPool) -> Distances:

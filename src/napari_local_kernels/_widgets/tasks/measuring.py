@@ -3,43 +3,38 @@
 from typing import Any, NamedTuple
 
 from ..._api.images import accept
-from ..._api.measuring import noise_level
+from ..._api.measuring import measure_noise, noise_level
+from ..._api.plan import Plan
 from ..._api.settings import Settings
-from ..._auto.search import choose_settings
+from ..._auto.search import Choice, choose_settings
 from ..._engine.threads import ThreadPool
+from ..._model.noise_model import NoiseModel
 from ..._model.stabiliser import Stabiliser
 
 _MOST_CHANNELS = 16
 
 
-class NoiseLevel(NamedTuple):
-    """What a preset follows."""
-
-    deviation: float
+class Noise(NamedTuple):
+    model: NoiseModel
+    deviation: float  #: what a preset follows
     #: Brings the noise of each channel to that deviation, so that one γ suits them all.
     stabiliser: Stabiliser | None = None
 
 
-class Chosen(NamedTuple):
-    """What Auto has found."""
-
-    settings: Settings
-    doubts: tuple[str, ...] = ()
-
-
-def measure_noise(image: Any, layout: Settings, channel_axis: int | None) -> NoiseLevel:
-    image = accept(image)
+def noise_of(image: Any, layout: Settings, channel_axis: int | None, pool: ThreadPool) -> Noise:
+    """``channel_axis`` has channels that are filtered one by one."""
+    image, layout = accept(image), layout._only_layout()
+    model = measure_noise(image, Plan.of(image, layout), pool).model
     if channel_axis is None or image.shape[channel_axis] > _MOST_CHANNELS:
-        return NoiseLevel(noise_level(image, layout))
+        return Noise(model, noise_level(image, layout))
     channels = (
         image[(slice(None),) * channel_axis + (slice(index, index + 1),)]
         for index in range(image.shape[channel_axis])
     )
     levels = [noise_level(channel, layout) for channel in channels]
     scale = tuple(float(f"{max(levels) / level:.4g}") for level in levels)
-    return NoiseLevel(max(levels), Stabiliser(scale=scale, axis=channel_axis - image.ndim))
+    return Noise(model, max(levels), Stabiliser(scale=scale, axis=channel_axis - image.ndim))
 
 
-def choose(image: Any, layout: Settings, pool: ThreadPool) -> Chosen:
-    choice = choose_settings(accept(image), layout, pool)
-    return Chosen(choice.settings, choice.doubts)
+def choose(image: Any, layout: Settings, pool: ThreadPool) -> Choice:
+    return choose_settings(accept(image), layout, pool)
