@@ -53,6 +53,9 @@ def save_nd2(tmp_path, monkeypatch):
             def __exit__(self, *_):
                 self.close()
 
+            def voxel_size(self):
+                return SimpleNamespace(x=0.3, y=0.3, z=1)
+
             def open(self):
                 self.is_open = True
 
@@ -97,7 +100,7 @@ def test_the_times_of_the_frames_count_when_the_plan_was_not_kept(save_nd2, peri
 def test_single_frames_colours_and_files_with_little_metadata(save_nd2, axes, shape, legacy):
     image = read_image(save_nd2(axes, pixels := values(shape, np.uint8), legacy=legacy))
     assert_reads(image, pixels)
-    assert image.axes == axes
+    assert (image.axes, image.along("X").step) == (axes, 0.3 if legacy else 0.1)
 
 
 def test_a_stopped_acquisition_gives_its_complete_times_and_says_so(save_nd2):

@@ -186,3 +186,49 @@ def test_a_well_outside_the_plate_is_refused(tmp_path):
 )
 def test_a_name_from_a_file_is_one_harmless_name(text, name):
     assert formats.safe_name(text) == name
+
+
+@pytest.mark.parametrize(
+    ("pattern", "letter", "axes", "channels"),
+    [
+        ("cell 1_z{i}_ch0{c}", "Z", "ZCYX", ()),
+        ("img_channel00{c}_position000_time{i:09}_z000", "Z", "TCYX", ()),
+        ("c{c}t{i}", "Z", "TCYX", ()),
+        ("img_{i:09}_{dye}_000", "T", "TCYX", ("Cy5", "DAPI")),
+        ("run_w{c}{dye}_t{i}", "Z", "TCYX", ("w0Cy5", "w1DAPI")),
+        ("{n:04}_z{i}_ch{c}_{dye}", "Z", "ZCYX", ()),
+    ],
+)
+def test_names_that_count_along_two_axes_never_mix_channels(
+    tmp_path, pattern, letter, axes, channels
+):
+    pixels = values((11, 2, 6, 7))
+    for n, (i, c) in enumerate(np.ndindex(11, 2)):
+        name = pattern.format(n=n, i=i, c=c, dye=("Cy5", "DAPI")[c])
+        tifffile.imwrite(tmp_path / f"{name}.tif", pixels[i, c])
+    stack = read_plane_folder(tmp_path, letter)
+    assert (stack.axes, stack.channel_names) == (axes, channels)
+    assert_reads(stack, pixels)
+
+
+def test_a_plane_that_is_missing_from_such_names_is_not_passed_over(tmp_path):
+    for name in ("z0_c0", "z0_c1", "z1_c0"):
+        tifffile.imwrite(tmp_path / f"{name}.tif", values((6, 7)))
+    with pytest.raises(UnreadableError, match="some planes are missing"):
+        read_plane_folder(tmp_path)
+    assert read_plane_folder(tmp_path, "Q").shape == (3, 6, 7)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["12-00-30", "12-00-50", "12-01-30", "12-01-50"],
+        ["t1_0ms", "t2_52ms", "t3_99ms", "t4_151ms"],
+        ["t1_0ms", "t2_0ms", "t3_1ms", "t4_1ms"],
+        ["a", "b", "c", "d"],
+    ],
+)
+def test_other_names_are_one_row(tmp_path, names):
+    for name, plane in zip(names, pixels := values((4, 6, 7)), strict=True):
+        tifffile.imwrite(tmp_path / f"{name}.tif", plane)
+    assert_reads(read_plane_folder(tmp_path, "T"), pixels)

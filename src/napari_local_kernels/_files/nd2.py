@@ -102,6 +102,9 @@ class Nd2Reader(Reader):
         with suppress(*_ABSENT):
             index, volume = "XYZ".index(letter), entries[0].volume
             step = volume.axesCalibration[index] if volume.axesCalibrated[index] else None
+        if letter in "YX" and not entries:
+            with suppress(*_ABSENT):  # an old file's; the library gives 1 for none
+                step = size if (size := self._file.voxel_size().x) != 1 else None
         if letter == "Z" and not step:
             step = abs(getattr(self._parameters("ZStackLoop"), "stepUm", 0))
         if letter in "YX" and step and (point := self._point(series)):

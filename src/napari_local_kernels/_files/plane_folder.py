@@ -1,5 +1,6 @@
 """Take a folder with one file for each plane as one stack."""
 
+import math
 import os
 from contextlib import closing
 from dataclasses import replace
@@ -7,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._engine.tiles import Region
@@ -15,20 +17,27 @@ from .errors import naming_damage
 from .image_file import Axis, ImageFile
 from .interface import Reader
 from .pixels import Pixels, from_planes
+from .plane_names import NamedAxis, axes_in_names
 from .reading import files_of, read_image
 
 
 def read_plane_folder(folder: str | os.PathLike[str], letter: str = "Z") -> ImageFile:
-    """The images of a folder in natural order, along a new first axis with this letter."""
+    """The images of a folder in natural order, along a new first axis with this letter.
+
+    Names that count along several axes give one for each, unless the letter is Q.
+    """
     folder = Path(folder).absolute()
     with naming_damage(folder):
-        reader = _PlaneFolderReader(folder)
+        reader = (_PlaneFolderReader if letter == "Q" else _PlaneGridReader)(folder)
         if len(files_of(reader.files[0])) > 1:
             return _linked_set(reader.files)
         stack = reader.describe(0)
-        if letter != "Q" and letter in stack.axes:
-            raise ValueError(f"its files already have the axis {letter}; give the new one another")
-        return stack.with_axes(letter + stack.axes[1:])
+        own = stack.axes[len(reader.lengths) :]
+        letters = "".join(axis.letter or letter for axis in reader.named) or letter
+        for new in letters.replace("Q", ""):
+            if (letters + own).count(new) > 1:
+                raise ValueError(f"its files already have the axis {new}; give the new one another")
+        return reader.with_channels(stack.with_axes(letters + own))
 
 
 def _linked_set(files: list[Path]) -> ImageFile:
@@ -49,6 +58,24 @@ class _PlaneFolderReader(Reader):
         )
         if not self.files:
             raise ValueError("it holds no image")
+        self.named: list[NamedAxis] = []
+
+    @cached_property
+    def lengths(self) -> tuple[int, ...]:
+        return tuple(len(axis.steps) for axis in self.named) or (len(self.files),)
+
+    def with_channels(self, stack: ImageFile) -> ImageFile:
+        """Each channel has the look of its own first file."""
+        at = next((i for i, axis in enumerate(self.named) if axis.letter == "C"), None)
+        if at is None:
+            return stack
+        axis, stride = self.named[at], math.prod(self.lengths[at + 1 :])
+        firsts = (self._plane(index * stride).channel(0) for index in range(self.lengths[at]))
+        channels = (
+            replace(channel, name=channel.name or word * axis.is_text)
+            for channel, word in zip(firsts, axis.steps, strict=True)
+        )
+        return replace(stack, channels=tuple(channels))
 
     @cached_property
     def _first(self) -> ImageFile:
@@ -73,18 +100,31 @@ class _PlaneFolderReader(Reader):
             for plane in map(self._plane, range(len(self.files)))
             for words in (*plane.unread, *plane.annotated)
         )
-        chunks = getattr(first.pixels, "chunks", first.shape)
+        lengths = self.lengths
+        chunks = (*[1] * len(lengths), *getattr(first.pixels, "chunks", first.shape))
         return replace(
             first,
-            pixels=Pixels(self, 0, (len(self.files), *first.shape), first.dtype, (1, *chunks)),
-            dimensions=(Axis("Q"), *first.dimensions),
+            pixels=Pixels(self, 0, (*lengths, *first.shape), first.dtype, chunks),
+            dimensions=(*[Axis("Q")] * len(lengths), *first.dimensions),
+            channels=() if any(axis.letter == "C" for axis in self.named) else first.channels,
             name=self.path.resolve().name, files=tuple(self.files), record=None,
             coarser_shapes=(), annotations={}, annotated=(), unread=tuple(unread),
         )  # fmt: skip
 
     def read(self, series: int, region: Region) -> NDArray[Any]:
         def part(index: tuple[int, ...], inner: Region) -> Any:
-            with closing(self._plane(index[0])) as plane:
+            with closing(self._plane(int(np.ravel_multi_index(index, self.lengths)))) as plane:
                 return plane.pixels[inner]
 
-        return from_planes(region, len(region) - 1, self._first.dtype, part)
+        return from_planes(region, len(region) - len(self.lengths), self._first.dtype, part)
+
+
+class _PlaneGridReader(_PlaneFolderReader):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        if len(files_of(self.files[0])) == 1:
+            named = axes_in_names([formats.stem_of(file) for file in self.files])
+            self.named = sorted(named, key=lambda axis: "QT?ZC".index(axis.letter or "?"))
+        if self.named:
+            places = (map(formats.natural_key, axis.values) for axis in self.named)
+            self.files = [file for *_, file in sorted(zip(*places, self.files, strict=True))]
