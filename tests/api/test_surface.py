@@ -21,8 +21,13 @@ SIGNATURES = {
     "error_bound": f"image, result, loss, *, {NEAR}, {AXES}, {RUNNING}",
     "bilateral": f"image, *, gamma=30.0, spatial_sigma=2.0, window=None, {AXES}, {RUNNING}",
     "nonlocal_means": f"image, *, gamma=10.0, window=11, patch=5, noise=0.0, {AXES}, {RUNNING}",
-    "denoise": f"image, settings=None, *, {AXES}, {RUNNING}",
-    "tune": f"image, *, {AXES}, rgba=False, {RUNNING}",
+    "denoise": f"image, settings=None, *, {AXES}, rgba=None, time_axis=None, "
+    f"remove_outliers=None, fast=None, {RUNNING}",
+    "tune": f"image, *, {AXES}, rgba=False, time_axis=None, remove_outliers=False, fast=False, "
+    f"{RUNNING}",
+    "estimate_noise": f"image, *, {AXES}, rgba=False, {RUNNING}",
+    "NoiseModel": "*, channels, axis=None, shared=0.0",
+    "ChannelNoise": "*, std, floor, gain=0.0, level=0.0, correlation=((), ()), stripes=(0.0, 0.0)",
     "Settings": f"curve, *, method='local', order=1, {NEAR}, noise=0.0, stabiliser=None, "
     f"form='normalized', alpha=1.0, iterations=1, {SOLVING}, axes=None, channel_axis=None, "
     "spacing=None, rgba=False, block=8, time_axis=None, fast=False, find_outliers=False, "

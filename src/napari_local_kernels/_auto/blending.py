@@ -9,7 +9,7 @@ from .risk import Risks
 # The risks and the noise model are noisy. Each weight's square costs this share of the error.
 PRICE_OF_WEIGHT = 0.004
 # What leaving an estimate out may add to the error, as a share: more for the slow ones.
-_WORTH_LEAVING = {"grouped": 0.002, "regrouped": 0.006, "pilot": 0.0}
+_WORTH_LEAVING = {"grouped": 0.002, "regrouped": 0.006}
 _USUALLY_WORTH_LEAVING = 0.0015
 
 

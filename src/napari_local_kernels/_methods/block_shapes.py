@@ -22,8 +22,10 @@ _SIDES = {
     "planar": (8, 1, 1),
 }
 GROUP_SIDE = 8
+#: In squares of this side, groups keep the pilot's mean.
+MEAN_SIDE = 17
 #: From a pixel to its block, 16 further to that block's reference, and to the other members.
-GROUP_REACH = 2 * 16 + GROUP_SIDE - 1
+GROUP_REACH = 2 * 16 + GROUP_SIDE - 1 + MEAN_SIDE // 2
 # Optics blur further along their axis than across it, so blocks reach further too.
 _AXIAL_STRETCH = 1.5
 
@@ -64,7 +66,7 @@ class BlockShapes:
     @property
     def estimates(self) -> tuple[str, ...]:
         """Those that are worth trying."""
-        common = ("pilot", "small", "medium", "large")
+        common = ("small", "medium", "large")
         if not self.is_planar:
             return (*common, "planar")
         return (*common, "huge", *(("grouped", "regrouped") if len(self.plane) == 2 else ()))

@@ -1,7 +1,7 @@
 """The adaptive filter's estimates of one component, each as what it removes.
 
-A pilot keeps the coefficients that stand out from the noise together with their neighbours. Every
-other estimate applies the kernel to the image's coefficients, with t taken from the pilot.
+A pilot keeps the coefficients that stand out from the noise together with their neighbours. Each
+estimate applies the kernel to the image's coefficients, with t taken from the pilot.
 """
 
 import math
@@ -20,7 +20,7 @@ from .._engine.tiles import Region
 from .._model.arrays import Array
 from .._model.curves import Kernel
 from ..kernels import Cauchy
-from .block_shapes import GROUP_REACH, GROUP_SIDE, Blocks, BlockShapes
+from .block_shapes import GROUP_REACH, GROUP_SIDE, MEAN_SIDE, Blocks, BlockShapes
 from .components import Component
 
 #: Takes an estimate's name, a region, and what the estimate removes there.
@@ -54,7 +54,7 @@ class Estimator:
 
     def run(self, names: Collection[str], region: Region, receive: Receiver) -> None:
         image = self.component.image
-        in_blocks = [name for name in names if name not in ("pilot", "grouped", "regrouped")]
+        in_blocks = [name for name in names if name not in ("grouped", "regrouped")]
         passes = 2 if "regrouped" in names else int("grouped" in names)
         pilots = self.shapes.pilots(names, self.fast)
         costs = np.cumsum([0, len(pilots), len(in_blocks), 7 * passes])
@@ -70,8 +70,6 @@ class Estimator:
         for index, name in enumerate(pilots):
             with self.pool.part(*steps[index : index + 2]):
                 self._shrink(self.shapes.blocks(name, sparse=self.fast), None, needed, add_to_pilot)
-        if "pilot" in names:
-            receive("pilot", region, image[region] - pilot[region])
         steps = np.linspace(shares[1], shares[2], len(in_blocks) + 1).tolist()
         for index, name in enumerate(in_blocks):
             with self.pool.part(*steps[index : index + 2]):
@@ -125,6 +123,7 @@ class Estimator:
         image, estimate = (
             array[chunk.outer].transpose(order) for array in (self.component.image, pilot)
         )
+        first = estimate
         around = [GROUP_SIDE if axis in plane else 1 for axis in range(len(shape))]
         brightness = ndimage.uniform_filter(self.component.brightness[chunk.outer], around)
         variance = (factor * self.component.variance(brightness) + striped).transpose(order)
@@ -136,4 +135,7 @@ class Estimator:
                     noisy, estimate, guide, variance * (left * GROUP_NOISE_SHARES[index]),
                     GROUP_SIDE, origin, self.pool,
                 )  # fmt: skip
+            # Matching prefers the quieter and so the darker blocks, which would dim photon noise.
+            lost = np.nan_to_num(first - estimate)
+            estimate += ndimage.uniform_filter(lost, MEAN_SIDE, axes=(-2, -1))
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])

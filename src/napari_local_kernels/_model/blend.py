@@ -6,9 +6,9 @@ from typing import Any
 
 from . import checks
 
-#: The pilot; Wiener's gain in blocks of four sizes, and in blocks of one plane; and two passes
-#: over groups of similar blocks.
-ESTIMATES = ("pilot", "small", "medium", "large", "huge", "planar", "grouped", "regrouped")
+#: Wiener's gain in blocks of four sizes, and in blocks of one plane; and two passes over groups
+#: of similar blocks. The pilot is none: its sharp threshold makes its risk hard to estimate.
+ESTIMATES = ("small", "medium", "large", "huge", "planar", "grouped", "regrouped")
 
 Weights = tuple[tuple[str, float], ...]
 
@@ -29,7 +29,7 @@ class Blend:
         differences. The weights are then for those.
     """
 
-    weights: tuple[Weights, ...] = ((("pilot", 0.15), ("medium", 0.45), ("large", 0.4)),)
+    weights: tuple[Weights, ...] = ((("small", 0.15), ("medium", 0.45), ("large", 0.4)),)
     across_planes: bool = True
     mixes_colours: bool = False
 
