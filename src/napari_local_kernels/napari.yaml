@@ -10,6 +10,9 @@ contributions:
     - id: napari-local-kernels.compare
       title: Compare local and global
       python_name: napari_local_kernels._widgets.qt.compare:CompareWidget
+    - id: napari-local-kernels.deconvolve
+      title: Deconvolve
+      python_name: napari_local_kernels._widgets.qt.deconvolve:DeconvolveWidget
     - id: napari-local-kernels.folder
       title: Denoise folder
       python_name: napari_local_kernels._widgets.qt.folder:FolderWidget
@@ -56,12 +59,15 @@ contributions:
       display_name: Denoise
     - command: napari-local-kernels.compare
       display_name: Compare local and global
+    - command: napari-local-kernels.deconvolve
+      display_name: Deconvolve
     - command: napari-local-kernels.folder
       display_name: Denoise folder
   menus:
     napari/layers/filter:
       - command: napari-local-kernels.denoise
       - command: napari-local-kernels.compare
+      - command: napari-local-kernels.deconvolve
       - command: napari-local-kernels.folder
   sample_data:
     - key: micrograph

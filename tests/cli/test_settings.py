@@ -61,7 +61,10 @@ def test_the_options_mirror_the_settings(command):
     untouched = [
         f.name for f in dataclasses.fields(expected) if getattr(expected, f.name) == f.default
     ]
-    assert untouched == ["stabiliser", "time_axis", "noise_model", "blend"]
+    for_deconvolution = [
+        "psf", "denoise_first", "levels", "background", "saturation", "keep_brightness",
+    ]  # fmt: skip
+    assert untouched == ["stabiliser", "time_axis", "noise_model", "blend", *for_deconvolution]
 
 
 @pytest.mark.parametrize("ending", [".tif", ".ome.tif", ".png", ".zarr", ".ome.zarr"])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,13 @@ def resample(psf: PSF, spacing: float | Sequence[float]) -> PSF:
         int(32 * math.prod(psf.shape) / math.prod(min(ratio, 1) for ratio in ratios)),
         "the resampled PSF", "crop it first",
     )  # fmt: skip
-    arrays = [_rebinned(array, ratios) for array in psf.arrays]
+    return replace(binned(psf, ratios), spacing=steps)
+
+
+def binned(psf: PSF, factors: Sequence[float]) -> PSF:
+    """The PSF of the same image with voxels that are so many times as long."""
+    arrays = [_rebinned(array, factors) for array in psf.arrays]
+    steps = psf.spacing and tuple(np.multiply(psf.spacing, factors).tolist())
     values = arrays[0] if psf.axis is None else arrays
     return PSF(values, spacing=steps, axis=psf.axis, description=psf.description)
 

@@ -19,6 +19,7 @@ from .._model.arrays import Array
 from .._model.levels import Levels
 from .._model.noise_model import ChannelNoise, NoiseModel
 from .._model.point_spread import PSF
+from .._noise.estimation import estimate_channel
 from .._noise.outliers import find_outliers
 from .blur_trial import BlurTrial
 from .levels import Backgrounds, backgrounds, saturation
@@ -26,6 +27,7 @@ from .search import Choice, choose_settings
 from .trial_crops import trial_crops
 
 _PIXELS_READ, _TRIAL_PIXELS, _TRIAL_VOXELS = 2**20, 2**16, 2**17
+_BLOCKS = 2**13  # in which a noise is measured
 # The loss is quadratic up to this many deviations of the noise.
 GAMMA = 3.0
 TOL = 2e-3
@@ -66,10 +68,14 @@ def choose_deconvolution(
     model = settings.noise_model
     assert model is not None
     axis = next((a % image.ndim for a in (psf.axis, model.axis) if a is not None), None)
-    if axis is not None and model.axis is not None and axis != model.axis % image.ndim:
-        raise ValueError("the PSF and the noise must vary along the same axis of channels")
     count = 1 if axis is None else plan.colours(np.broadcast_to(0, plan.shape)).shape[axis]
     samples = [_sample(image, plan, axis, i, plan.plane or None, count) for i in range(count)]
+    if model.axis is not None and model.axis % image.ndim != axis:
+        # The noise varies most along another axis, as in a series that bleaches.
+        with pool.part(0.3, 0.3):
+            own_noises = [estimate_channel(one.copy(), _BLOCKS, pool).noise for one in samples]
+        model = NoiseModel(channels=tuple(own_noises), axis=axis)
+        settings = settings.replace(noise_model=model, blend=None)
     noises = [
         _not_too_fine(model.channels[index % len(model.channels)], sample)
         for index, sample in enumerate(samples)

@@ -141,7 +141,8 @@ def _radii(width: Array, image_shape: tuple[int, ...], shape: Sequence[int] | No
     sides = [checks.integer("shape", side, least=1) for side in np.ravel(shape).tolist()]
     if len(sides) != len(width) or not all(side % 2 for side in sides):
         raise ValueError(f"shape must be {len(width)} odd sides, got {shape!r}")
-    return np.minimum(np.array(sides) // 2, image_shape)
+    given: Array = np.minimum(np.array(sides) // 2, image_shape)
+    return given
 
 
 def _single_beads(peaks: Array, width: Array, radii: Array, smooth: Array, values: Array) -> Array:

@@ -19,6 +19,7 @@ _DIFFERENT = "The selected layers have different settings. Select one of them."
 
 def fitted_to(settings: Settings, layer: Image) -> Settings:
     """Move what stored settings hold for each channel to the layer's channels, or pick its own."""
+    settings = _with_own_blur(settings, layer)
     model, origin = settings.noise_model, origin_of(layer)
     if model is None or model.axis is None or settings.channel_axis is not None:
         return settings
@@ -38,6 +39,19 @@ def fitted_to(settings: Settings, layer: Image) -> Settings:
         values = {k: v[0] for k, v in dataclasses.asdict(even).items() if isinstance(v, tuple)}
         own = own.replace(stabiliser=dataclasses.replace(even, axis=None, **values))
     return own.replace(noise_model=noise)
+
+
+def _with_own_blur(settings: Settings, layer: Image) -> Settings:
+    axis, index = channel_axis_of(layer), getattr(origin_of(layer), "channel", None)
+    changes: dict[str, Any] = {}
+    for name, value in (("psf", settings.psf), ("levels", settings.levels)):
+        if value and value.axis is not None and settings.channel_axis is None:
+            if axis is not None:
+                changes[name] = dataclasses.replace(value, axis=axis)
+            elif index is not None:
+                own = value._of_channels(slice(index, index + 1))
+                changes[name] = dataclasses.replace(own, axis=None)
+    return settings.replace(**changes)
 
 
 def for_their_file(each: dict[Image, Settings]) -> Settings:

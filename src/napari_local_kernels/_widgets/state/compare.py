@@ -119,7 +119,9 @@ class CompareSession(Session):
                     self.viewer.layers.remove(layer)
         self._last = {}
         for source, (settings, compared) in done.items():
-            self._last[source] = _Last(self._add(source, settings, compared), settings, compared)
+            self._last[source] = _Last(
+                add_views(self.viewer, source, self.ending, settings, compared), settings, compared
+            )
             figures = {name: getattr(compared.figures, name) for name in _FIGURES}
             self.runs.append(Run(source.name, settings, figures))
         self._show_figures()
@@ -157,18 +159,6 @@ class CompareSession(Session):
             )
             for layer in self.viewer.layers
         )
-
-    def _add(self, source: Image, settings: Settings, done: Compared) -> tuple[Image, ...]:
-        viewer, added = self.viewer, []
-        views = zip(("local", "MAP"), running.both_views(settings), done[:2], strict=True)
-        for label, one, levels in views:
-            name = results.free_name(viewer, f"{source.name} {self.ending} {label}", one)
-            record = results.record_for(source, one, results.RESULT)
-            added.append(results.result_layer(source, levels, name, record))
-        name = results.free_name(viewer, f"{source.name} {results.DIFFERENCE}", settings)
-        record = results.record_for(source, settings, results.DIFFERENCE)
-        added.append(results.difference_layer(source, done.difference, done.limit, name, record))
-        return tuple(results.insert(viewer, layer) for layer in added)
 
     def _current(self) -> _Last | None:
         """The last run, if it had the settings that are shown."""
@@ -271,3 +261,19 @@ class CompareSession(Session):
         for name, scored in self.scores.items():
             for figure, value in scored._asdict().items():
                 yield "Reference", f"{figure} of {name}", "", value
+
+
+def add_views(
+    viewer: Any, source: Image, ending: str, settings: Settings, done: Compared
+) -> tuple[Image, ...]:
+    """Add the local result, the MAP result and their difference."""
+    added = []
+    views = zip(("local", "MAP"), running.both_views(settings), done[:2], strict=True)
+    for label, one, levels in views:
+        name = results.free_name(viewer, f"{source.name} {ending} {label}", one)
+        record = results.record_for(source, one, results.RESULT)
+        added.append(results.result_layer(source, levels, name, record))
+    name = results.free_name(viewer, f"{source.name} {results.DIFFERENCE}", settings)
+    record = results.record_for(source, settings, results.DIFFERENCE)
+    added.append(results.difference_layer(source, done.difference, done.limit, name, record))
+    return tuple(results.insert(viewer, layer) for layer in added)

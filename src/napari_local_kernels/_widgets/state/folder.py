@@ -11,18 +11,26 @@ from typing import Any
 
 from ..._api.setting_fields import FIELDS
 from ..._api.settings import Settings
+from ..._auto.deconvolution import usual_settings
 from ..._pipeline.batch import Summary
 from ..._pipeline.command_line import command_words, flag
+from ..._pipeline.deconvolving import DeconvolutionChoice, Deconvolve
 from ..._pipeline.denoising import Denoise
 from ..._pipeline.options import Options
 from ..._pipeline.settings_choice import SettingsChoice
 from ..tasks.folder import FAILED, FileStatus, FolderRun
 from .activity import Activity
+from .deconvolve import DeconvolveSession
 from .denoise import DenoiseSession
 from .fields import Unreadable
 from .settings import LayerSettings
 
-AUTO, AS_SHOWN, FROM_FILE = STARTS = ("Auto for each file", "As in Denoise", "From a file…")
+AUTO, AS_SHOWN, FROM_FILE, DECONVOLVE = STARTS = (
+    "Auto for each file",
+    "As in Denoise",
+    "From a file…",
+    "Deconvolve, with the PSF in that widget",
+)
 #: The switches among the pipeline's options: the label and the help of each.
 SWITCHES = {
     "subfolders": ("Include subfolders", "The results get the same tree of folders."),
@@ -60,7 +68,8 @@ class FolderSession(Activity):
     @property
     def proposed_target(self) -> str:
         source = Path(self.source).expanduser()
-        return str(source.with_name(f"{source.name}_denoised")) if source.name else ""
+        ending = "deconvolved" if self.starts_from == DECONVOLVE else "denoised"
+        return str(source.with_name(f"{source.name}_{ending}")) if source.name else ""
 
     @property
     def files(self) -> dict[Path, FileStatus]:
@@ -81,8 +90,11 @@ class FolderSession(Activity):
     def run(self) -> None:
         options = Options(*self._folders(), **self._given(self.options))
         verb = Denoise(SettingsChoice.of(self._settings(), **self._changes()))
+        if self.starts_from == DECONVOLVE:
+            keywords = DeconvolveSession.keywords_shown_in(self.viewer)
+            verb = Deconvolve(DeconvolutionChoice.from_keywords(**keywords))
         self._run = FolderRun(verb, options)
-        self.start("Denoising the folder", self._run, self._finished)
+        self.start("Working on the folder", self._run, self._finished)
 
     def cancel(self) -> None:
         self.running.cancel()
@@ -92,13 +104,19 @@ class FolderSession(Activity):
         """The settings of Denoise go to a file in the output folder, which the command names."""
         source, target = self._folders()
         settings, note = self._settings(), ""
+        verb, kept_as, changes = "denoise", "settings", self._changes()
+        if self.starts_from == DECONVOLVE:
+            verb, kept_as = "deconvolve", "psf"
+            changes = DeconvolveSession.keywords_shown_in(self.viewer)
+            settings = usual_settings(changes.pop("psf"), {})
         if isinstance(settings, Settings):
             digest = hashlib.sha256(settings.to_json().encode()).hexdigest()[:8]
             target.mkdir(parents=True, exist_ok=True)
-            settings.save(path := target / f"settings-{digest}.json")
+            settings.save(path := target / f"{kept_as}-{digest}.json")
             settings, note = path, f" Its settings are in {path.name}, in the output folder."
-        keywords = {"settings": settings, **self._changes(), **self._given(self.options)}
-        words = command_words("denoise", source, target, **keywords)
+        keywords = {kept_as: settings, **changes, **self._given(self.options)}
+        words = command_words(verb, source, target, **keywords)
+        words += [flag(f"no_{name}") for name, value in changes.items() if value is False]
         self.say(f"Copied the command.{note}")
         return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 

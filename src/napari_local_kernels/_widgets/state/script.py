@@ -7,6 +7,7 @@ from napari.layers import Image
 
 from ... import kernels
 from ..._api.settings import Settings
+from ..._model.point_spread import PSF
 from ..layers import results
 
 _EXPRESSIONS = {
@@ -46,12 +47,13 @@ def _lines(record: dict[str, Any], source: str, multiscale: bool, rgb: bool) -> 
     image = f"layers[{source!r}]{data}"
     if split:  # the settings are those of all channels together
         image = f"np.stack([layers[name]{data} for name in {split['sources']!r}], {split['axis']})"
+    verb = "deconvolve" if record["settings"].get("psf") else "denoise"
     lines = [
         f"image = {image}",
         "settings = lk.Settings(",
         *(f"    {argument}," for argument in _arguments(Settings.from_dict(record["settings"]))),
         ")",
-        f"result = {_EXPRESSIONS[role]}",
+        f"result = {_EXPRESSIONS[role].replace('denoise', verb)}",
     ]
     if split:
         lines.append(f"result = result[{':, ' * split['axis']}{split['index']}]")
@@ -76,4 +78,5 @@ def _source_code(value: Any) -> str:
     if not dataclasses.is_dataclass(value):
         return repr(value)
     given = (f"{f.name}={_source_code(getattr(value, f.name))}" for f in dataclasses.fields(value))
-    return f"lk.{type(value).__name__}({', '.join(given)})"
+    home = "lk.psf" if isinstance(value, PSF) else "lk"
+    return f"{home}.{type(value).__name__}({', '.join(given)})"

@@ -12,6 +12,7 @@ from ..._api.chunked import denoise_region
 from ..._api.images import accept, is_lazy
 from ..._api.measuring import noise_level
 from ..._api.plan import Plan
+from ..._api.psf_fitting import binned
 from ..._api.settings import Settings
 from ..._engine.threads import ThreadPool
 from ..._engine.tiles import Region
@@ -52,6 +53,9 @@ def settings_for_level(levels: list[Any], level: int, settings: Settings) -> Set
     share = min(noise_level(coarse, settings) / noise_level(full, settings), 1.0)
     plan = Plan.of(full, settings)
     steps = zip(plan.axes, plan.spacing or (1.0,) * len(plan.axes), strict=True)
+    if settings.psf:
+        factors = [round(full.shape[axis] / coarse.shape[axis]) for axis in plan.axes]
+        settings = settings.replace(psf=binned(settings.psf, factors))
     return settings.replace(
         gamma=settings.gamma * share,
         noise=settings.noise * share,

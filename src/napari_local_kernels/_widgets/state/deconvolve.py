@@ -1,0 +1,178 @@
+"""The state of Deconvolve: that of Denoise, with a PSF for each layer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from napari.layers import Image
+from psygnal import Signal
+
+from ..._api.psf_fitting import for_channels
+from ..._api.settings import Settings
+from ..._auto.deconvolution import usual_settings
+from ..._auto.search import Choice
+from ..._methods.deconvolution import MapDeconvolution, PlugInDeconvolution
+from ..._model.curves import Kernel
+from ..._model.point_spread import PSF
+from ..layers.geometry import levels_of
+from ..layers.origin import origin_of
+from ..tasks.comparing import Compared, compare_levels
+from ..tasks.denoising import Denoised, denoise_levels
+from ..tasks.point_spread import PsfRequest, Sections, choose_for, sections_of
+from ..tasks.worker import Work, Worker
+from . import reports
+from .compare import add_views
+from .denoise import DenoiseSession
+from .point_spread import PsfChoice
+from .selection import Selection
+from .settings import AUTO, LayerSettings, UserChoice
+
+_STAND_IN = usual_settings(PSF([[1]]), {})
+
+
+class DeconvolutionSettings(LayerSettings):
+    methods = (MapDeconvolution.name, PlugInDeconvolution.name)
+    options = ("denoise_first", "remove_outliers")
+
+    def __init__(self, viewer: Any, selection: Selection) -> None:
+        super().__init__(selection, {})
+        self.psf = PsfChoice(viewer, selection)
+        self.psf.changed.connect(self._psf_changed)
+        self._switch_on(self._next)
+
+    def request(self, layer: Image) -> PsfRequest:
+        return self.psf.request(layer, self.layout(layer).axes_on(layer))
+
+    def auto(self, layer: Image | None, image: Any, layout: Settings) -> Callable[..., Choice]:
+        options = {name: getattr(layout, name) for name in self.options}
+        if layer is None:
+            return partial(choose_for, PsfRequest(gaussian=(1, 1)), image, layout, {})
+        try:
+            return partial(choose_for, self.request(layer), image, layout, options)
+        except ValueError as error:
+            return partial(_refuse, str(error))
+
+    def start_from(self, start: str) -> None:
+        for choice in self._edited():
+            self._switch_on(choice)
+        super().start_from(start)
+
+    def adopt(self, settings: Settings, origin: str, layer: Image | None = None) -> None:
+        if settings.psf is None:
+            raise ValueError("These settings are for denoising, and hold no PSF.")
+        super().adopt(settings, origin, layer)
+
+    def _switch_on(self, choice: UserChoice) -> None:
+        choice.typed = dict.fromkeys(self.options, True) | choice.typed
+
+    def _stand_in(self, choice: UserChoice) -> Settings:
+        return choice.stored or _STAND_IN
+
+    def _psf_changed(self) -> None:
+        for layer in self._selection.layers:
+            self.forget_pixels(layer)
+        # Stored settings bring their own PSF, which would hide the new one.
+        stored = any(choice.stored for choice in self._edited())
+        self.start_from(AUTO) if stored else self.refresh()
+
+
+def _refuse(reason: str, _: Any) -> Choice:
+    raise ValueError(reason)
+
+
+class DeconvolveSession(DenoiseSession):
+    ending = "deconvolved"
+    settings: DeconvolutionSettings
+    sections_changed = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        viewer = getattr(viewer, "__wrapped__", viewer)
+        super().__init__(viewer, partial(DeconvolutionSettings, viewer))
+        self.compares_views = False
+        self.sections = Sections({}, "")
+        self._cutting, self._cut_from = Worker(), object()
+        self.watch(self._cutting)
+        self._cutting.failed.connect(lambda _: self._show(Sections({}, "")))
+        self.settings.changed.connect(self._cut_psf)
+
+    @classmethod
+    def keywords_shown_in(cls, viewer: Any) -> dict[str, Any]:
+        """For `deconvolve_file`: the open widget's PSFs and what was typed. Auto does the rest."""
+        for session in cls._attached_sessions:
+            if isinstance(session, cls) and session.viewer is viewer and session.ready:
+                return session._keywords()
+        raise ValueError("Open an image in the Deconvolve widget, and choose its PSF there.")
+
+    def _keywords(self) -> dict[str, Any]:
+        layers = sorted(self.ready, key=lambda one: getattr(origin_of(one), "channel", 0) or 0)
+        first, typed = self.ready[layers[0]], self.settings.choice(layers[0]).typed
+        psfs = [self.ready[layer].psf for layer in layers]
+        keywords = {name: value for name, value in typed.items() if name != "curve"}
+        if "method" in keywords:
+            keywords["method"] = first.method.removeprefix("deconvolve-")
+        if "curve" in typed:
+            keywords["kernel" if isinstance(first.curve, Kernel) else "loss"] = typed["curve"]
+        if len(first.axes or ()) == 2:
+            keywords["axes"] = "YX"
+        return keywords | {"psf": for_channels([psf for psf in psfs if psf], 0)}
+
+    def compare_views(self, both: bool) -> None:
+        self.compares_views = both
+
+    def noise_to_remove(self, source: Image) -> None:
+        """What deconvolution changes is more than noise."""
+
+    def work(self, source: Image, settings: Settings) -> Work:
+        if self.compares_views:
+            return partial(compare_levels, levels_of(source), settings, self.view(source))
+        return partial(denoise_levels, levels_of(source), settings)
+
+    def finish(self, done: dict[Image, tuple[Settings, Any]]) -> list[Image]:
+        if not any(isinstance(outcome, Compared) for _, outcome in done.values()):
+            return super().finish(done)
+        shown, lines = [], []
+        for source, (settings, compared) in done.items():
+            shown.append(add_views(self.viewer, source, self.ending, settings, compared)[1])
+            lines.append(reports.of_compared(compared, settings))
+        self.show_preview(False)
+        self.say("\n".join(lines))
+        return shown
+
+    def report(self, done: dict[Image, tuple[Settings, Denoised]]) -> str:
+        outcomes = [one.outcome for _, one in done.values() if one.outcome]
+        if len(outcomes) < len(done):
+            return "The new layers are lazy: napari computes the part that it shows."
+        seconds = reports.duration(sum(one.seconds for _, one in done.values()))
+        text = f"Done in {seconds}, after {max(one.steps for one in outcomes)} iterations."
+        if not all(one.converged for one in outcomes):
+            text += " It had not settled: raise Tolerance or Most iterations under More settings."
+        if count := sum(one.outliers for one in outcomes):
+            text += f" Hot or dead pixels found: {count:,}."
+        return f"{text} Peaks are now higher, and may need wider contrast limits."
+
+    def _cut_psf(self) -> None:
+        """The picture does not wait for Auto, which takes far longer."""
+        layer, wanted = self.selection.first, None
+        if layer is not None:
+            stored = self.settings.choice(layer).stored
+            try:
+                wanted = stored.psf if stored else self.settings.request(layer)
+            except ValueError:
+                wanted = None
+        pixels = getattr(wanted, "pixels", None)
+        if (wanted, id(pixels)) == self._cut_from:
+            return
+        self._cut_from = wanted, id(pixels)
+        self._cutting.cancel()
+        if wanted is None:
+            self._show(Sections({}, ""))
+        else:
+            self._cutting.submit(partial(_sections, wanted), self._show)
+
+    def _show(self, sections: Sections) -> None:
+        self.sections = sections
+        self.sections_changed.emit()
+
+
+def _sections(wanted: PSF | PsfRequest, _: Any) -> Sections:
+    return sections_of(wanted if isinstance(wanted, PSF) else wanted.made()[0])

@@ -1,0 +1,102 @@
+"""Make the PSF that was asked for, choose the settings for it, and cut it for showing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import psf as psfs
+from ..._api.images import accept
+from ..._api.presets import layout_of
+from ..._api.psf_fitting import accept_psf, on_image
+from ..._api.settings import Settings
+from ..._auto.deconvolution import choose_deconvolution
+from ..._auto.search import Choice
+from ..._engine.threads import ThreadPool
+from ..._model.arrays import Array
+from ..._model.packed_array import MAX_VALUES
+from ..._model.point_spread import PSF
+from ...psf._optics import Optics
+
+# The part that is shown reaches this many half widths from the middle.
+_SHOWN_WIDTHS = 5
+
+
+@dataclass(frozen=True)
+class PsfRequest:
+    """It holds no layer, and so can go to another thread. One of the first four is given."""
+
+    optics: tuple[Optics, ...] = ()  #: for each channel
+    gaussian: tuple[float, ...] = ()
+    path: Path | None = None
+    pixels: Any = field(default=None, compare=False)
+    pixels_spacing: tuple[float, ...] | None = None
+    are_beads: bool = False
+    #: Of the image: its voxel size in µm, its axis of channels, or which channel it is.
+    spacing: tuple[float, ...] | None = None
+    channel_axis: int | None = None
+    channel: int = 0
+
+    def made(self) -> list[PSF]:
+        if self.optics:
+            return [one.psf(self.spacing) for one in self.optics]
+        if self.gaussian:
+            return [psfs.gaussian(self.gaussian)]
+        if self.path is None:
+            if self.pixels.size > MAX_VALUES * 16:
+                raise ValueError("The layer is too large for a PSF. Crop it around a few beads.")
+            make: Any = psfs.from_beads if self.are_beads else PSF
+            return [make(np.asarray(self.pixels).squeeze(), spacing=self.pixels_spacing)]
+        found = accept_psf(psfs.read(self.path, beads=self.are_beads))
+        if self.channel_axis is not None or len(found) == 1:
+            return found
+        if self.channel >= len(found):
+            raise ValueError(f"{self.path.name} has PSFs for only {len(found)} channels.")
+        return [found[self.channel]]
+
+    def on(self, image: Any, layout: Settings, notices: list[str]) -> tuple[Settings, PSF]:
+        made = self.made()
+        axis = layout.channel_axis if self.channel_axis is None else self.channel_axis
+        return on_image(image, made, layout, self.spacing, notices.append, axis)
+
+
+def choose_for(
+    request: PsfRequest, image: Any, layout: Settings, options: Mapping[str, Any], pool: ThreadPool
+) -> Choice:
+    image, notices = accept(image), list[str]()
+    layout, psf = request.on(image, layout._only_layout(), notices)
+    choice = choose_deconvolution(
+        image, psf, {**options, **layout_of(layout)}, pool, has_gamma=False
+    )
+    sentences = (f"{notice[0].upper()}{notice[1:]}." for notice in notices)
+    return choice._replace(doubts=(*sentences, *choice.doubts))
+
+
+class Sections(NamedTuple):
+    #: By name, the width and the height of each plane through the peak, and its values.
+    planes: dict[str, tuple[Array, Array]]
+    caption: str
+
+
+def sections_of(psf: PSF) -> Sections:
+    """Those of the first channel."""
+    one = psf.channel(0)
+    array, steps = np.atleast_2d(one.arrays[0]), np.array(one.spacing or [1.0] * one.ndim)
+    try:
+        widths = np.array(psfs.widths(one))
+        sizes = " × ".join(f"{width:.3g}" for width in widths)
+        caption = f"half-maximum width {sizes} {'µm' if one.spacing else 'pixels'}"
+        radii = np.ceil(_SHOWN_WIDTHS * widths.max() / 2 / steps).astype(int).tolist()
+    except ValueError:  # it does not fall to half its height
+        caption, radii = "", list(one.shape)
+    steps, radii = np.resize(steps, array.ndim), np.resize(radii, array.ndim).tolist()
+    around = zip(array.shape, radii, strict=True)
+    array = array[*(slice(max(n // 2 - r, 0), n // 2 + r + 1) for n, r in around)]
+    peak = np.unravel_index(array.argmax(), array.shape)
+    sides, array = steps * array.shape, array / array.max()
+    if array.ndim == 2:
+        return Sections({"XY": (sides[::-1], array)}, caption)
+    planes = {"XY": (sides[[2, 1]], array[peak[0]]), "XZ": (sides[[2, 0]], array[:, peak[1]])}
+    return Sections(planes, caption)
