@@ -111,7 +111,8 @@ def test_a_reference_adds_psnr_and_ssim(viewer, compare):
         pair = (clean.data.astype(float), layer.data.astype(float))
         psnr = peak_signal_noise_ratio(*pair, data_range=3000)
         ssim = structural_similarity(*pair, data_range=3000)
-        assert f"{name}:\tPSNR {psnr:.2f} dB,  SSIM {ssim:.3f}" in compare.score_note
+        assert f"{name} {psnr:.2f}" in compare.score_note.splitlines()[0]
+        assert f"{name} {ssim:.3f}" in compare.score_note.splitlines()[1]
     compare.choose_reference(small)
     settle(compare)
     assert "(9, 9)" in compare.score_note

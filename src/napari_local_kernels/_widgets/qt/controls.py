@@ -187,12 +187,16 @@ def fold(
     """A button that shows and hides the content."""
 
     def show(shown: bool) -> None:
-        made.text, content.visible = f"{'▾' if shown else '▸'}  {text}", shown
+        made.text, content.visible = ("▾" if shown else "▸") + made.text[1:], shown
 
-    made = button(text, tooltip, lambda: show(content.native.isHidden()))
+    made = button(f"▸  {text}", tooltip, lambda: show(content.native.isHidden()))
     made.native.setStyleSheet("text-align: left; background: transparent; padding-left: 0")
     show(unfolded)
     return made
+
+
+def rename_fold(made: widgets.PushButton, text: str) -> None:
+    made.text = f"{made.text[0]}  {text}"
 
 
 def row(*parts: widgets.Widget, label: str = "") -> widgets.Container[Any]:

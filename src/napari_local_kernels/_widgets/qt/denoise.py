@@ -43,13 +43,13 @@ class PreviewWidget(LayerWidget):
         self.preview_note = controls.Note()
         self.actions.insert(0, self.preview_box)
         self.checks.extend([
-            self.preview_note,
             controls.row(self.grid_box, self.flip_button),
             controls.row(self.removed_box, self.profile_box),
+            self.preview_note,
             self.profile_channel,
         ])  # fmt: skip
         self.checks.native.layout().addWidget(self.profile_plot)
-        for row in (self.actions, *self.checks[1:3]):
+        for row in (self.actions, *self.checks[:2]):
             controls.share_evenly(row)
         self.profile_channel.changed.connect(
             lambda index: setattr(session.profile, "channel", index)
@@ -68,7 +68,7 @@ class PreviewWidget(LayerWidget):
         controls.put(self.profile_box, profiled)
         self.flip_button.text = f"Show {'after' if session.shows_before else 'before'} ({FLIP_KEY})"
         self.flip_button.enabled = bool(session.pairs())
-        self.preview_note.say(session.preview.note)
+        self.preview_note.say(f"{session.preview.note} {session.removed_note}".strip())
         self.profile_plot.setVisible(profiled)
         layers = session.selection.layers
         self.profile_box.enabled = profiled or bool(layers)

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui import widgets
 from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea
+from qtpy.QtWidgets import QDockWidget, QFrame, QLabel, QMainWindow, QScrollArea
 
 from ..state.activity import Activity
 from . import controls
@@ -72,8 +72,11 @@ class DockWidget(widgets.Container[Any]):
 
     def _changed(self) -> None:
         self.draw()
-        if not self._timer.isActive() or self._timer.interval() != _BUSY_MS:
-            self._timer.start(_BUSY_MS)
+        # Each look takes the interpreter from a thread that compiles, so hurry only for the user.
+        awaited = self._activity.busy or self._activity.watches_view
+        interval = _BUSY_MS if awaited and not self._activity.compiling else _WATCHING_MS
+        if not self._timer.isActive() or self._timer.interval() != interval:
+            self._timer.start(interval)
 
     def _poll(self) -> None:
         self._activity.poll()
@@ -95,6 +98,8 @@ class DockWidget(widgets.Container[Any]):
         if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
             return
         dock.setWindowTitle(self.title)
+        for label in dock.titleBarWidget().findChildren(QLabel) if dock.titleBarWidget() else ():
+            label.setText(label.text().partition(" (")[0])  # with the plugin's name, it is cut off
         for other in window.findChildren(QDockWidget):
             beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
             if other.property(_OURS) and beside and other.isVisible() and not other.isFloating():

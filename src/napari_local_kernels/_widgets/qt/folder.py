@@ -24,7 +24,7 @@ from .dock import DockWidget
 from .settings_form import control_for
 
 _SETTINGS_FILES = "Settings, or a result that holds them (*.json *.tif *.tiff)"
-_PROBLEMS_HEIGHT = 90
+_PROBLEMS_HEIGHT = 110
 
 
 class FolderWidget(DockWidget):
@@ -69,7 +69,9 @@ class FolderWidget(DockWidget):
         self.table = controls.table(["File", "Progress"], "How each file is faring.")
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         self.table.verticalHeader().hide()
-        self.problems = QPlainTextEdit(readOnly=True, toolTip="What has failed, and why.")
+        self.problems = QPlainTextEdit(
+            readOnly=True, toolTip="What has failed and why, and advice."
+        )
         self.problems.setFixedHeight(_PROBLEMS_HEIGHT)
         self._listed: list[tuple[Path, FileStatus]] = []
         self._lay_out()

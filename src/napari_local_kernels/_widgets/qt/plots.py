@@ -82,8 +82,8 @@ def draw_curves(axes: Axes, lines: Lines) -> None:
         centres, shares = lines[HISTOGRAM]
         heights = shares / (shares.max() or 1) * (kernel.max() or 1)
         style: Any = {"step": "mid", "color": _GREY, "alpha": 0.45, "linewidth": 0}
-        axes.fill_between(centres, heights, label="histogram of t\nin this image", **style)
-        axes.legend(frameon=False, loc="center right")
+        axes.fill_between(centres, heights, label="histogram of t in this image", **style)
+        axes.legend(frameon=False, loc="upper center", borderpad=0, borderaxespad=0.3)
     axes.plot(t, kernel, color=_BLUE)
     axes.set_ylabel("kernel k(t)", color=_BLUE)
     axes.set_xlim(0, t[-1])
@@ -91,6 +91,9 @@ def draw_curves(axes: Axes, lines: Lines) -> None:
     right.plot(*lines["ρ(t)"], color=_ORANGE)
     right.set_ylabel("loss ρ(t)", color=_ORANGE)
     right.set_yticks([])
+    for part in (axes, right):  # room for the legend
+        low, high = part.get_ylim()
+        part.set_ylim(low, high + 0.22 * (high - low))
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 

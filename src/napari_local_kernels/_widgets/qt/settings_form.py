@@ -39,11 +39,11 @@ class SettingsForm:
         switches = controls.row(*(self.fields[name] for name in self._settings.options))
         controls.share_evenly(switches)
         self.options = controls.column(*[switches] * bool(switches), self.time_box, self.same_box)
-        more = self._group(lambda field: field.group != "everyday")
+        more = self._group(lambda field: not _is_prominent(field))
         self.more_button = controls.fold(
             "More settings", "Patches, the filter's form and the solver's limits.", more
         )
-        everyday = self._group(lambda field: field.group == "everyday", self.preset)
+        everyday = self._group(_is_prominent, self.preset)
         content = controls.column(everyday, self.more_button, more)
         self.fold_button = controls.fold(
             "Settings", "The preset, the method, the kernel or loss, γ and the window.", content,
@@ -80,6 +80,8 @@ class SettingsForm:
         if changed or choice.stored:
             starts.append((choice.start + ", changed" * changed, _CHANGED))
         controls.offer(self.preset, starts, _CHANGED if changed or choice.stored else choice.start)
+        start = "stored" if choice.stored else choice.start
+        controls.rename_fold(self.fold_button, f"Settings: {start}{', changed' * changed}")
         controls.put(self.same_box, settings.same_for_all)
         base = settings.base(layer)
         for name, reach in ((STRENGTH, 4), ("gamma", 10)):
@@ -114,6 +116,10 @@ class SettingsForm:
         if name == "method":
             choices = [one for one in choices if one[1] in self._settings.methods]
         return choices
+
+
+def _is_prominent(field: Field) -> bool:
+    return field.group == "everyday" and field.kind != "flag"
 
 
 def control_for(field: Field) -> Any:

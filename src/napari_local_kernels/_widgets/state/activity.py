@@ -47,16 +47,20 @@ class Activity:
         return False
 
     @property
+    def compiling(self) -> bool:
+        return self._compiling_since is not None
+
+    @property
     def percent(self) -> int:
         return self.running.percent
 
     @property
     def message(self) -> str:
         """What is going on, or else how the last task ended."""
-        if self._compiling_since is not None and (self.busy or not self.status):
+        if self.compiling and (self.busy or not self.status):
             return (
-                f"Compiling for this computer, {self._compiled_for} s so far. That is needed only "
-                "the first time that a method is used."
+                f"Compiling for this computer: {self._compiled_for} s so far, of usually 5 to 15. "
+                "That is needed only the first time that a method is used."
             )
         return f"{self.doing}…" if self.busy else self.status
 

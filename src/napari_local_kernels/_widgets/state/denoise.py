@@ -45,6 +45,7 @@ class DenoiseSession(Session):
         self.profile = Profile(self.viewer, self.changing_layers)
         self._subtracting = Worker()
         self._removed = weakref.WeakKeyDictionary[Image, weakref.ref[Image]]()  # by result
+        self._runs = weakref.WeakKeyDictionary[Image, tuple[Settings, Denoised]]()  # by result
         self._has_key = False
         self.watch(self.preview.worker, self.profile.worker, self._subtracting)
         self.settings_changed.connect(self._update_preview)
@@ -84,12 +85,26 @@ class DenoiseSession(Session):
             record = results.record_for(source, settings, results.RESULT)
             layer = results.result_layer(source, denoised.levels, name, record)
             added.append(results.insert(self.viewer, layer))
+            self._runs[layer] = settings, denoised._replace(levels=[])
         self.show_preview(False)  # it would cover the result
         self.say(self.report(done))
         return added
 
     def report(self, done: dict[Image, tuple[Settings, Denoised]]) -> str:
         return reports.of_denoised({source.name: one for source, one in done.items()})
+
+    def summary(self) -> str:
+        """That of the results in view, if all selected layers have one."""
+        runs = {one: self._runs.get(self.result_of(one) or one) for one in self.selection.layers}
+        if runs and all(runs.values()) and not self.previewing:
+            return self.report({source: run for source, run in runs.items() if run})
+        return super().summary()
+
+    @property
+    def removed_note(self) -> str:
+        models = map(self.noise_to_remove, self.selection.layers)
+        grows = any(noise.gain for model in models if model for noise in model.channels)
+        return reports.NOISE_GROWS * bool(grows and self.shows_removed and self.pairs())
 
     @property
     def watches_view(self) -> bool:
@@ -123,6 +138,10 @@ class DenoiseSession(Session):
 
     def show_profile(self, shown: bool) -> None:
         self.profile.remove_line()
+        if not (shown or self.viewer.layers.selection):
+            self.viewer.layers.selection = [
+                self.result_of(one) or one for one in self.selection.layers
+            ]
         if shown and self.selection.first:
             self.profile.add_line(self.selection.first)
         self.changed.emit()
@@ -162,6 +181,11 @@ class DenoiseSession(Session):
             self.display.in_place(pairs)
         else:
             self.display.restore()
+
+    def _viewer_selected(self, event: Any) -> None:
+        if not self._arranging and any(one in self._runs for one in self.viewer.layers.selection):
+            self.status = ""  # so that a click on a result brings its own report
+        super()._viewer_selected(event)
 
     def _update_preview(self) -> None:
         waiting = self.previewing and not self.ready and self.settings.measuring.busy

@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +83,19 @@ class FolderSession(Activity):
 
     @property
     def problems(self) -> list[str]:
-        """The failures with their reasons, and the warnings about the folder."""
-        failed = ((path, one) for path, one in self.files.items() if one.stage == FAILED)
-        lines = [f"{path.name}: {one.notes[-1]}" for path, one in failed]
-        return [with_labels(line) for line in (*lines, *(self._run.warnings if self._run else ()))]
+        """The failures with their reasons, and then each note with the files that it is about."""
+        lines, about = [], defaultdict(list)
+        for path, status in self.files.items():
+            notes = [note.removeprefix(f"{path.name}: ") for note in status.notes]
+            if status.stage == FAILED:
+                reason = notes.pop()
+                lines.append(reason if path.name in reason else f"{path.name}: {reason}")
+            for note in notes:
+                about[note].append(path.name)
+        lines += self._run.warnings if self._run else ()
+        for note, names in about.items():
+            lines.append(f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: {note}")
+        return [with_labels(line) for line in lines]
 
     def run(self) -> None:
         options = Options(*self._folders(), **self._given(self.options))

@@ -25,8 +25,8 @@ from ..tasks.worker import Worker, in_turn, reason_for
 from . import reports
 
 _MOST_PIXELS = 2**24
-# More than these take long enough for a draft at the fast level to be worth showing first.
-_MOST_PIXELS_WITHOUT_DRAFT = 2**17
+#: What a draft changes, each beyond so many pixels, where it saves a tenth of a second.
+_DRAFTS = {"fast": (True, 2**17), "find_outliers": (False, 2**20)}
 _RECORD = {"role": results.PREVIEW}
 
 
@@ -37,10 +37,14 @@ class _Request(NamedTuple):
     noise: NoiseModel | None
 
     def draft(self) -> "_Request":
+        """What is quick to show first: the fast level, and no search for outliers."""
         pixels = math.prod(part.stop - part.start for part in self.region)
-        if pixels > _MOST_PIXELS_WITHOUT_DRAFT and FIELDS["fast"].applies_to(self.settings.method):
-            return self._replace(settings=self.settings.replace(fast=True))
-        return self
+        changes = {
+            name: value
+            for name, (value, least) in _DRAFTS.items()
+            if pixels > least and FIELDS[name].applies_to(self.settings.method)
+        }
+        return self._replace(settings=self.settings.replace(**changes))
 
 
 class Preview:
@@ -111,7 +115,7 @@ class Preview:
         if requests == self._asked:
             self.note = reports.of_preview([one for seen in previews for one in seen.residuals])
         else:
-            self.note = "Preview: a draft at the fast level, while the full one is computed…"
+            self.note = "Preview: a quick draft, while the exact one is computed…"
             self._submit(self._asked)
         self._draw()
 

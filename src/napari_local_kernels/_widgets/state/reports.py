@@ -13,6 +13,9 @@ from ..tasks.residuals import Residual
 from ..tasks.scores import Score
 
 RUN_COLUMNS = ["Curve", "σ", "γ", "Local dB", "Input dB", "Local / MAP", "Method", "Layer"]
+NOISE_GROWS = (
+    "Noise is stronger where this image is bright, so bright things show as stronger grain."
+)
 _LAZY = "The new layers are lazy: napari computes the part that it shows."
 _MOST_LISTED = 4
 # Shares of the noise's variance, which is known to about a tenth.
@@ -140,9 +143,9 @@ def run_in_columns(source: str, settings: Settings, figures: dict[str, Any]) -> 
 
 
 def of_scores(scores: dict[str, Score]) -> str:
-    return "\n".join(
-        f"{name}:\tPSNR {one.psnr:.2f} dB,  SSIM {one.ssim:.3f}" for name, one in scores.items()
-    )
+    psnr = ", ".join(f"{name} {one.psnr:.2f}" for name, one in scores.items())
+    ssim = ", ".join(f"{name} {one.ssim:.3f}" for name, one in scores.items())
+    return f"PSNR: {psnr} dB\nSSIM: {ssim}" if scores else ""
 
 
 def _of_bound(bound: float | None) -> str:

@@ -70,6 +70,10 @@ class Session(Activity):
         """Tell `display` what to show."""
         self.display.restore()
 
+    def summary(self) -> str:
+        """What to say of the selected layers when nothing has just happened."""
+        return reports.of_noise([self.settings.noise_model(layer) for layer in self.ready])
+
     def advice(self) -> list[str]:
         """What would give a better result than the settings that are ready."""
         return []
@@ -127,12 +131,8 @@ class Session(Activity):
 
     @property
     def message(self) -> str:
-        """With nothing else to say, the noise that was found."""
-        if said := super().message:
-            return said
-        if self.settings.measuring.busy:
-            return "Measuring the noise…"
-        return reports.of_noise([self.settings.noise_model(layer) for layer in self.ready])
+        measuring = "Measuring the noise…" * self.settings.measuring.busy
+        return super().message or measuring or self.summary()
 
     @property
     def percent(self) -> int:

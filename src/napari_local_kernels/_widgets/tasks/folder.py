@@ -17,7 +17,7 @@ WAITING, DONE, SKIPPED, FAILED = "waiting", "done", "finished before", "failed"
 class FileStatus:
     stage: str = WAITING
     percent: int | None = None  #: while it is being worked on
-    notes: tuple[str, ...] = ()  #: warnings, or the reason for a failure
+    notes: tuple[str, ...] = ()  #: advice, warnings, or the reason for a failure
 
 
 class FolderRun(Reporter):
@@ -44,6 +44,11 @@ class FolderRun(Reporter):
             self._current = position.source
             self._update(position.source, position.stage, int(100 * position.of_source))
 
+    def say(self, text: str) -> None:
+        """Of the report, keep the lines that point to an option."""
+        if "`" in text:
+            self.warn(text)
+
     def warn(self, text: str) -> None:
         if self._current is None:
             self.warnings += (text.strip(),)
@@ -52,6 +57,7 @@ class FolderRun(Reporter):
             self._update(self._current, status.stage, status.percent, text.strip())
 
     def done(self, source: Path, *, skipped: bool) -> None:
+        self._current = None
         self._update(source, SKIPPED if skipped else DONE, None)
 
     def fail(self, source: Path, error: Exception) -> None:
