@@ -41,7 +41,7 @@ class Nd2Reader(Reader):
             except (ValueError, OSError) as error:  # its table of contents is at its end
                 if getattr(error, "errno", None):
                     raise
-                raise TruncatedError(str(error)) from error
+                raise TruncatedError("it lacks the table of contents of an ND2") from error
             self._loops = {c: n for c, n in sizes.items() if c not in "CYXS"}
             self._frame_shape = tuple(n for c, n in sizes.items() if c in "CYXS")
             self._taken, self._bytes_read = self._file.attributes.sequenceCount, 0
