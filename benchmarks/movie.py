@@ -1,14 +1,15 @@
 """A movie from TIFF to TIFF with Auto's settings, beside the same filter on an array in memory.
 
-    python benchmarks/movie.py [--frames 100] [--side 1024] [--across-time] [--folder DIR]
+    python benchmarks/movie.py [--frames 100] [--side 1024] [--fast] [--across-time] [--folder DIR]
 
 Where reading and writing overlap the filter, the two take about as long. Auto chooses once, outside
-the times. Peak memory is also taken for a quarter of the frames.
+the times. Peak memory is also taken for a quarter of the frames. Without --fast it takes minutes.
 """
 
 import argparse
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 from streaming import in_new_process, peak_bytes
@@ -32,26 +33,36 @@ def make_movie(path, frames, side):
     tifffile.imwrite(path, planes, shape=shape, dtype="uint16", metadata={"axes": "TYX"})
 
 
-def choose(source, across_time):
-    """It also fills the cache of compiled loops."""
+def choose(source, across_time, fast):
+    import tifffile
+
     import napari_local_kernels as lk
 
-    saved, changes = source.with_suffix(".json"), {"across_time": True} if across_time else {}
-    lk.denoise_file(source, source.with_name("first.tif"), save_settings=saved, **changes)
-    source.with_name("first.tif").unlink()
+    movie, time_axis = tifffile.memmap(source, mode="r"), 0 if across_time else None
+    settings = lk.tune(movie, axes=(1, 2), time_axis=time_axis, fast=fast)
+    settings.save(saved := source.with_suffix(".json"))
     return saved
 
 
-def from_file_to_file(source, saved, threads):
-    """The seconds and the peak memory. A first run on few frames loads libraries and loops."""
+def warm_up(source, saved):
+    """Load the libraries and the compiled loops, on a few small frames."""
     import napari_local_kernels as lk
 
-    target = source.with_name("denoised.tif")
-    lk.denoise_file(source.with_name("brief.tif"), target, saved, overwrite=True, threads=threads)
-    target.unlink()
+    with warnings.catch_warnings(action="ignore"):  # that their noise is not the movie's
+        [result] = lk.denoise_file(source.with_name("brief.tif"), source.parent / "out", saved)
+    result.unlink()
+
+
+def from_file_to_file(source, saved, threads):
+    """The seconds and the peak memory."""
+    import napari_local_kernels as lk
+
+    warm_up(source, saved)
     start = time.perf_counter()
-    lk.denoise_file(source, target, saved, threads=threads)
-    return time.perf_counter() - start, peak_bytes()
+    [result] = lk.denoise_file(source, source.parent / "out", saved, threads=threads)
+    seconds = time.perf_counter() - start
+    result.unlink()
+    return seconds, peak_bytes()
 
 
 def in_memory(source, saved, threads):
@@ -60,9 +71,7 @@ def in_memory(source, saved, threads):
     import napari_local_kernels as lk
 
     movie, settings = tifffile.imread(source), lk.Settings.load(saved)
-    lk.denoise_file(
-        source.with_name("brief.tif"), source.with_name("denoised.tif"), saved, overwrite=True
-    )
+    warm_up(source, saved)
     start = time.perf_counter()
     lk.denoise(movie, settings, threads=threads)
     return time.perf_counter() - start
@@ -72,6 +81,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0], allow_abbrev=False)
     parser.add_argument("--frames", type=int, default=100)
     parser.add_argument("--side", type=int, default=1024)
+    parser.add_argument("--fast", action="store_true")
     parser.add_argument("--across-time", action="store_true")
     parser.add_argument("--folder", type=Path, help="for the files; not one that lies in memory")
     arguments = parser.parse_args()
@@ -84,22 +94,17 @@ def main():
             (brief, 4, 64),
         ):
             in_new_process(make_movie, path, count, width)
-        saved = in_new_process(choose, movie, arguments.across_time)
-        print(f"{frames} x {side} x {side}, uint16 to float32\n")
-        print("| threads | file to file | in memory | ratio | peak memory | for a quarter |")
-        print("|---|---|---|---|---|---|")
-        times = []
-        for threads in (1, 2):
-            seconds, peak = in_new_process(from_file_to_file, movie, saved, threads)
-            alone = in_new_process(in_memory, movie, saved, threads)
-            _, short_peak = in_new_process(from_file_to_file, short, saved, threads)
-            times.append(seconds)
-            print(
-                f"| {threads} | {seconds:.2f} s | {alone:.2f} s | {seconds / alone:.2f} | "
-                f"{peak / 1e9:.2f} GB | {short_peak / 1e9:.2f} GB |",
-                flush=True,
-            )
-    print(f"\nFrom file to file, two threads are {times[0] / times[1]:.2f} times as fast as one.")
+        saved = in_new_process(choose, movie, arguments.across_time, arguments.fast)
+        one, _ = in_new_process(from_file_to_file, movie, saved, 1)
+        two, peak = in_new_process(from_file_to_file, movie, saved, 2)
+        alone = in_new_process(in_memory, movie, saved, 2)
+        _, short_peak = in_new_process(from_file_to_file, short, saved, 2)
+    print(f"{frames} x {side} x {side}, uint16 to float32")
+    print(f"file to file: {one:.1f} s on one thread, {two:.1f} s on two: {one / two:.2f} times")
+    print(f"in memory, on two: {alone:.1f} s; file to file takes {two / alone:.2f} times as long")
+    print(
+        f"peak memory: {peak / 1e9:.2f} GB; for a quarter of the frames {short_peak / 1e9:.2f} GB"
+    )
 
 
 if __name__ == "__main__":
