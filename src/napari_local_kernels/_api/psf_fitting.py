@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import interpolate
 
 from .._engine.memory import require_memory
 from .._model.arrays import Array
@@ -47,6 +46,8 @@ def binned(psf: PSF, factors: Sequence[float]) -> PSF:
 
 
 def _rebinned(array: Array, ratios: Sequence[float]) -> Array:
+    from scipy import interpolate  # slow to import, and denoising does not need it
+
     for axis, ratio in enumerate(ratios):
         length = array.shape[axis]
         radius = max(math.ceil(length / 2 / ratio - 0.5 - 1e-9), 0)
