@@ -97,7 +97,7 @@ class PngWriter(Writer):
             )
         if target.dtype not in (np.uint8, np.uint16):
             raise ValueError(
-                f"a PNG holds uint8 or uint16, not {target.dtype}; use --dtype, or write .tif"
+                f"a PNG holds uint8 or uint16, not {target.dtype}; use `dtype`, or write .tif"
             )
         self._target = target
         self._shape = (dict(lengths)["Y"], dict(lengths)["X"], samples)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._engine.tiles import regions
+from .._engine.chunks import ChunkGrid
 from .._staging import staged
 from . import formats
 from .conversion import convert
@@ -58,16 +58,16 @@ def write_image(
 
     Return what the file does not take over, and how many values did not fit.
     """
-    block = list(image.shape)
-    while math.prod(block) > _WRITTEN_AT_ONCE:
-        separate = (a for a, letter in enumerate(image.axes) if letter in "TCQ" and block[a] > 1)
-        axis = next(separate, int(np.argmax(block)))
-        block[axis] = 1 << (block[axis] - 1).bit_length() - 1
-    parts, clipped = regions(image.shape, tuple(block)), 0
+    grid = ChunkGrid.regular(image.shape, image.shape, (0,) * len(image.shape)).halved_until(
+        lambda smaller: math.prod(smaller.largest) <= _WRITTEN_AT_ONCE,
+        [axis for axis, letter in enumerate(image.axes) if letter == "S"],
+        getattr(image.pixels, "chunks", None),
+    )
+    clipped = 0
     dtype = np.dtype(image.dtype if dtype is None else dtype).newbyteorder("=")
-    with writing_image(path, image, dtype, record, tuple(block), compress=compress) as writer:
-        for index, region in enumerate(parts):
-            progress(index / len(parts))
+    with writing_image(path, image, dtype, record, grid.largest, compress=compress) as writer:
+        for index, (region, *_) in enumerate(grid):
+            progress(index / len(grid))
             values, count = convert(np.asarray(image.pixels[region]), dtype)
             writer.write(region, values)
             clipped += count

@@ -86,6 +86,8 @@ def load_saved(path: Path) -> Saved:
             return Saved(Settings.from_dict(record["settings"]), record.get("image_axes"))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from error
+    if record and "channels" in record:
+        raise ValueError(f"the channels of {path} were each made with settings of their own")
     if formats.is_image(path):
         raise ValueError(f"{path} holds no recorded settings; only results do")
     return Saved(Settings.load(path), None)
