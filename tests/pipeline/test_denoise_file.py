@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal
 
 import napari_local_kernels as lk
 from cli.inputs import FILTER, assert_holds, filtered, names_in, save
-from napari_local_kernels._cli.arguments import parse
+from napari_local_kernels._api.setting_fields import FIELDS
+from napari_local_kernels._cli.arguments import _DENOISERS, parse
 from napari_local_kernels._cli.main import main
 from napari_local_kernels._pipeline.settings_choice import CHANGES
 
@@ -27,7 +28,8 @@ def test_every_option_of_the_command_is_a_keyword():
         "quiet",
     }
     keywords = {*inspect.signature(lk.denoise_file).parameters, *CHANGES}
-    assert options == keywords - {"source", "target", "progress", "changes"}
+    of_deconvolve = {name for name in FIELDS if not any(map(FIELDS[name].applies_to, _DENOISERS))}
+    assert options == keywords - {"source", "target", "progress", "changes"} - of_deconvolve
 
 
 @pytest.mark.parametrize(
