@@ -10,11 +10,21 @@ import numpy as np
 from magicgui import widgets
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import QEvent, QLocale, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QHeaderView, QSizePolicy, QSlider, QTableWidget, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QHeaderView,
+    QScrollArea,
+    QSizePolicy,
+    QSlider,
+    QTableWidget,
+    QWidget,
+)
 
 from ..state.fields import Unreadable
 
 _TEXT_WIDTH, _LABEL_WIDTH, _TOOLTIP_WIDTH = 80, 116, 80
+_TALLEST_NOTES = 200
 
 
 class Note(widgets.Label):
@@ -34,6 +44,26 @@ class Note(widgets.Label):
     def say(self, text: str) -> None:
         if text != self.value:
             self.value, self.visible = text, bool(text)
+
+
+class Notes(QScrollArea):
+    """As tall as its notes, up to a height beyond which they scroll and push nothing aside."""
+
+    def __init__(self, *notes: Note) -> None:
+        super().__init__()
+        self._column = column(*notes)
+        self.setWidget(self._column.native)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def fit(self) -> None:
+        needed = self.widget().layout().totalHeightForWidth(self.width())
+        self.setFixedHeight(min(max(needed, 0), _TALLEST_NOTES))
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.fit()
 
 
 class Typed(ValuedContainerWidget[Any]):

@@ -40,8 +40,10 @@ class DockWidget(widgets.Container[Any]):
         scrolled.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.scrolled = scrolled
         self._progress_row = controls.row(self.progress, self.cancel_button)
-        self.extend([self.top, self.warning, self.status, self._progress_row, self.bottom])
+        self.notes = controls.Notes(self.warning, self.status)
+        self.extend([self.top, self._progress_row, self.bottom])
         self.native.layout().insertWidget(1, scrolled, 1)
+        self.native.layout().insertWidget(2, self.notes)
         self.native.layout().setSpacing(4)
         self.native.setMinimumWidth(_NARROWEST)
         self.margins = (6, 4, 6, 6)
@@ -72,6 +74,7 @@ class DockWidget(widgets.Container[Any]):
 
     def _changed(self) -> None:
         self.draw()
+        self.notes.fit()
         # Each look takes the interpreter from a thread that compiles, so hurry only for the user.
         awaited = self._activity.busy or self._activity.watches_view
         interval = _BUSY_MS if awaited and not self._activity.compiling else _WATCHING_MS
@@ -87,6 +90,8 @@ class DockWidget(widgets.Container[Any]):
         self._activity.attach()
         if self.native.isVisible() and not self._tabbed:
             self._tabbed = True
+            if isinstance(dock := self.native.parent(), QDockWidget):
+                dock.visibilityChanged.connect(self._activity.set_in_sight)
             later = QTimer(self.native)  # napari is still placing the dock
             later.setSingleShot(True)
             later.timeout.connect(self._join_tabs)

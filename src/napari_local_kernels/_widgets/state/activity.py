@@ -88,6 +88,9 @@ class Activity:
         for worker in self._workers:
             worker.cancel()
 
+    def set_in_sight(self, seen: bool) -> None:
+        """The widget's tab has come to the front, or left it."""
+
     def poll(self) -> None:
         for worker in self._workers:
             worker.poll()

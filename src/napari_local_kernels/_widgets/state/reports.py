@@ -99,7 +99,8 @@ def _of_outliers(count: int, removed: bool) -> str:
     pixels = "1 hot or dead pixel was" if count == 1 else f"{count:,} hot or dead pixels were"
     if removed:
         return f"{pixels} replaced."
-    return f"{pixels} found and kept. “{FIELDS['remove_outliers'].label}” replaces them."
+    switch = FIELDS["remove_outliers"].label
+    return f"{pixels} found and kept. “{switch}” replaces {'it' if count == 1 else 'them'}."
 
 
 def _listed(values: Sequence[float], show: Any) -> str:

@@ -155,7 +155,17 @@ class Session(Activity):
         self.side_by_side = shown
         self.rearrange()
 
+    def set_in_sight(self, seen: bool) -> None:
+        """A hidden tab leaves the processor, and the compiler, to the one in front."""
+        if (paused := not (seen or self._waiting or self.watches_view)) == self.settings.paused:
+            return
+        self.settings.paused = paused
+        if self._attached:
+            self.settings.refresh()
+            self._compile_ahead()
+
     def run(self) -> None:
+        self.set_in_sight(True)
         self._waiting = not (self.ready or self._refused)
         if self._waiting:
             self.doing = "Measuring the noise"
@@ -187,8 +197,8 @@ class Session(Activity):
             self.selection.refresh()
             self.selection.follow_viewer()
         self._sources_changed()
-        if not self.selection.layers and self.settings.starts[0] == AUTO:
-            self._compile_without_a_layer()
+        if not self.selection.layers:
+            self._compile_ahead()
 
     def detach(self) -> None:
         if not self._attached:
@@ -294,7 +304,7 @@ class Session(Activity):
         source, settings = next(iter(self.ready.items()))
         doubts = {layer.name: self.settings.doubts(layer) for layer in self.ready}
         self.warning = "\n".join([*reports.of_doubts(doubts), *self.advice()])
-        self._compiling.submit(partial(self.compile_for, levels_of(source)[0], settings), id)
+        self._compile_ahead()
         if diagnostics.can_overshoot(settings):
             self._checking.submit(self.on_crop(source, diagnostics.overshoot_warning), self._warn)
 
@@ -302,9 +312,16 @@ class Session(Activity):
         self.warning = f"{self.warning}\n{warning}".strip()
         self.changed.emit()
 
-    def _compile_without_a_layer(self) -> None:
-        image = warm_up.typical_image()
-        choose = self.settings.auto(None, image, Settings(kernels.Constant(), axes=(-2, -1)))
-        self._compiling.submit(
-            lambda pool: self.compile_for(image, choose(pool).settings, pool), id
-        )
+    def _compile_ahead(self) -> None:
+        """For the settings that are ready, or for Auto while there is no layer yet."""
+        if self.settings.paused:
+            self._compiling.cancel()
+        elif self.ready:
+            source, settings = next(iter(self.ready.items()))
+            self._compiling.submit(partial(self.compile_for, levels_of(source)[0], settings), id)
+        elif not self.selection.layers and self.settings.starts[0] == AUTO:
+            image = warm_up.typical_image()
+            choose = self.settings.auto(None, image, Settings(kernels.Constant(), axes=(-2, -1)))
+            self._compiling.submit(
+                lambda pool: self.compile_for(image, choose(pool).settings, pool), id
+            )

@@ -70,6 +70,7 @@ class LayerSettings:
         self.measuring = self._measurements.worker
         #: Whether every image gets the very settings that the selected ones had.
         self.same_for_all = False
+        self.paused = False  #: nothing is measured
         self._next = UserChoice(start)  # for a layer that has none yet
         self._shared: dict[str, UserChoice] = {}  # by channel
         self._choices = weakref.WeakKeyDictionary[Image, UserChoice]()
@@ -198,9 +199,9 @@ class LayerSettings:
         """Measure the next selected layer that needs it."""
         layers = self._selection.layers
         waiting = [one for one in layers if not (self.base(one) or self._measurement(one).problem)]
-        if waiting:
+        if waiting and not self.paused:
             self._measure(waiting[0])
-        elif self.same_for_all and not self._shared and self._share(layers):
+        elif not waiting and self.same_for_all and not self._shared and self._share(layers):
             self.refresh()
         else:
             self.measuring.cancel()

@@ -62,6 +62,9 @@ def residuals(
 def _residual(removed: Array, result: Array, noise: ChannelNoise) -> Residual:
     present = np.isfinite(removed)
     variance = np.where(present, noise.variance(result), 0)
+    # A hot pixel that was kept has none of the noise that its brightness would suggest.
+    present &= (removed != 0) | (variance <= np.quantile(variance, 0.99))
+    variance *= present
     total = variance + present * math.hypot(*noise.stripes) ** 2
     if not (noise.std and total.any()):
         return Residual(noise.std, 0.0, 0.0)
