@@ -183,20 +183,25 @@ def test_the_settings_of_a_composite_go_to_a_folder_and_come_back(
     settle(denoise)
     choose(denoise, start)
     shown = np.stack([layer.data for layer in run(denoise)], axis=1)
-    close = 0.05 * NOISE * np.array([10, 1, 0.1])[:, None, None]
+
+    def is_as_shown(pixels):
+        """A preset's channels are joined by a stabiliser, which also restores local means."""
+        in_noises = (pixels - shown) / (NOISE * np.array([10, 1, 0.1])[:, None, None])
+        return rms(in_noises) < (1e-3 if start == "Auto" else 0.05)
+
     folder = attach(FolderSession)
     folder.source, folder.starts_from = str(raw), AS_SHOWN
     run(folder)
-    assert (np.abs(tifffile.imread(tmp_path / "raw_denoised/a.tif") - shown) < close).all()
+    assert is_as_shown(tifffile.imread(tmp_path / "raw_denoised/a.tif"))
 
     storage.save_results(denoise, tmp_path / "out.tif")
     settle(denoise)
     lk.denoise_file(raw / "a.tif", tmp_path / "again.tif", tmp_path / "out.tif")
-    assert (np.abs(tifffile.imread(tmp_path / "again.tif") - shown) < close).all()
+    assert is_as_shown(tifffile.imread(tmp_path / "again.tif"))
 
     storage.save_settings(denoise, tmp_path / "all.json")
     storage.load_settings(denoise, tmp_path / "all.json")
-    assert (np.abs(np.stack([one.data for one in run(denoise)], axis=1) - shown) < close).all()
+    assert is_as_shown(np.stack([one.data for one in run(denoise)], axis=1))
 
 
 def test_the_folder_lists_hot_pixels_with_the_tick_that_removes_them(attach, tmp_path):

@@ -12,7 +12,7 @@ from ..state.activity import Activity
 from . import controls
 from .lifetime import Lifetime
 
-_NARROWEST = 350
+_NARROWEST, _LOWEST = 350, 140
 _BUSY_MS, _WATCHING_MS = 4, 25
 _OURS = "local_kernels_dock"
 
@@ -45,7 +45,8 @@ class DockWidget(widgets.Container[Any]):
         self.native.layout().insertWidget(1, scrolled, 1)
         self.native.layout().insertWidget(2, self.notes)
         self.native.layout().setSpacing(4)
-        self.native.setMinimumWidth(_NARROWEST)
+        # napari stacks a new dock before it joins the tabs, and the window would grow for good.
+        self.native.setMinimumSize(_NARROWEST, _LOWEST)
         self.margins = (6, 4, 6, 6)
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
