@@ -56,11 +56,13 @@ class QuasiNewton:
 
     def run(self, loss: Loss, tol: float, most: int) -> Outcome:
         rounding = max(8 * float(np.finfo(self._u.dtype).eps), loss._relative_error)
-        # The first step is Newton's for a typical pixel, whose weights add up to half of k(0).
+        # Newton's step for a typical pixel, whose weights add up to half of k(0).
         cautious = 1 / (1 + 0.5 * self._strength * abs(float(loss.kernel()(0))))
         with self._pool.part(0, 0):
             value, now = self._evaluate(loss, self._u, self._gradient, self._u, self._gradient)
-        history, factors = [value], (0.0, -cautious, 0.0)
+        # Without convexity the path decides which minimum is found, so saved settings fix it.
+        first = _first_step(now.g_g, value, cautious) if loss.convex else cautious
+        history, factors = [value], (0.0, -first, 0.0)
         best, best_value, idle = math.inf, value, 0
         while True:
             residual = relative(math.sqrt(now.g_g), math.sqrt(now.v_v))
@@ -119,6 +121,14 @@ class QuasiNewton:
         prices = self._regulariser.sweep(self._flat.shaped(u), loss.kernel(), keep, loss=loss)
         products = self._flat.complete_gradient(gradient, last_gradient, u, last_u, self._x)
         return products.v_v / 2 + self._strength * math.fsum(prices), products
+
+
+def _first_step(g_g: float, value: float, cautious: float) -> float:
+    """Newton's, with the curvature of the quadratic that has this gradient and this value.
+
+    Edges add to the value and little to the gradient, which could make the step far too long.
+    """
+    return min(1 / (1 + g_g / (2 * value)), 2 * cautious) if value > 0 else cautious
 
 
 def _next_step(now: Products, last_g_g: float) -> tuple[float, float, float]:
