@@ -1,5 +1,7 @@
 """Total variation, against exact solutions."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_local_kernels as lk
 from napari_local_kernels import losses
 from napari_local_kernels._engine import flows
+from napari_local_kernels._engine.threads import ThreadPool
 from specimens import distance, noisy, with_holes
 
 import oracle
@@ -54,11 +57,29 @@ def test_any_neighbourhood_reaches_the_minimiser(shape, near):
 
 
 def test_bands_on_threads_reach_the_same_minimiser(monkeypatch):
-    monkeypatch.setattr(flows, "_BAND_BYTES", (1, 1))
+    monkeypatch.setattr(flows, "_STRIP_BYTES", 1)
     signal = noisy((700,))
     found = lk.map_denoise(signal, losses.TotalVariation(40), window=3, threads=3).image
     exact = oracle.variation_in_1d(signal.astype(float), 20)
     assert distance(found, exact) <= 1e-3 * distance(found, signal)
+
+
+@pytest.mark.parametrize("shape", [(1, 9000), (1, 333, 31), (3, 290, 20), (1, 200, 6, 5)], ids=str)
+def test_sweeps_that_follow_each_other_closely_equal_those_made_in_turn(shape, monkeypatch):
+    monkeypatch.setattr(flows, "_STRIP_BYTES", 1)
+    image, results = noisy(shape), {}
+    offsets = np.array(list(itertools.product((-1, 0, 1), repeat=len(shape) - 1)))
+    offsets = offsets[len(offsets) // 2 + 1 :]
+    for most, threads in ((1, 1), (3, 2), (4, 3)):
+        monkeypatch.setattr(flows, "_MOST_AT_ONCE", most)
+        with ThreadPool(threads) as pool:
+            solver = flows.Flows(image, offsets, np.full(len(offsets), 20.0), pool)
+            for momenta in np.linspace(0, 0.8, 12).reshape(-1, solver.at_once):
+                solver.sweep(momenta)
+            solver.take_levelled()
+            results[solver.at_once] = solver.judge()
+    assert len(results) > 1
+    assert len(set(results.values())) == 1
 
 
 @pytest.mark.parametrize(

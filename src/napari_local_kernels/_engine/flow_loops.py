@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .simd import add_to, filled, if_present, load, maximum, minimum, over_root, store
+from .simd import add_to, filled, if_present, load, maximum, minimum, over_root, store, subroutine
 
 #: Pixels whose pairs `build_join` lists at a time.
 LISTED = 512
@@ -13,7 +13,29 @@ LISTED = 512
 _STEP, _SHARED_STEP = 0.5, 0.45
 
 
-def build_advance(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
+def build_sweep(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
+    advance, relax = (subroutine(build(lanes, channels)) for build in (_advance, _relax))
+
+    def sweep(
+        u: Any, x: Any, both: Any, shifts: Any, limits: Any, centre: Any, momenta: Any,
+        edges: Any, visits: Any, changes: Any,
+    ) -> None:  # fmt: skip
+        """Make a task's visits to the strips between ``edges``. Sweeps write ``both`` in turn."""
+        margin, end = edges[0], edges[-1]
+        for visit in range(len(visits)):
+            strip, turn = visits[visit, 0], visits[visit, 1]
+            flows, last = both[turn % 2], both[1 - turn % 2]
+            # An even strip goes first, and advances the ends of its neighbours that it depends on.
+            start, stop, reach = edges[strip], edges[strip + 1], -margin if strip % 2 else margin
+            low, high = start - reach, end if stop == end else stop + reach
+            beyond = min(stop + margin, end)
+            advance(u, x, flows, last, shifts, centre, momenta[turn], low, high, start, beyond)
+            relax(u, flows, shifts, limits, start, stop, changes)
+
+    return sweep
+
+
+def _advance(lanes: int, channels: int) -> Callable[..., None]:
     def advance(
         u: Any, x: Any, flows: Any, last: Any, shifts: Any, centre: Any, momentum: float,
         low: int, high: int, start: int, stop: int,
@@ -40,7 +62,7 @@ def build_advance(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
     return advance
 
 
-def build_relax(dtype: str, lanes: int, channels: int) -> Callable[..., None]:
+def _relax(lanes: int, channels: int) -> Callable[..., None]:
     colour = channels > 1
 
     def relax(

@@ -6,19 +6,24 @@ every pair below its limit is level.
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import wavefront
 from .compiler import compiled
-from .flow_loops import LISTED, build_advance, build_flatten, build_join, build_measure, build_relax
+from .flow_loops import LISTED, build_flatten, build_join, build_measure, build_sweep
 from .graph import Array
 from .memory import aligned_zeros
 from .threads import ThreadPool
 from .vector_ir import lane_count
 
-# Enough bands for the threads, of which each stays in the cache and is worth a call.
-_BANDS, _BAND_BYTES = 16, (2**19, 2**22)
+# A strip stays in the second-level cache, and the strips between two sweeps in the third.
+_STRIP_BYTES, _WAVEFRONT_BYTES = 2**17, 2**22
+# A thread takes a band of strips at a time. There are about this many, unless they would be large.
+_BANDS, _BAND_BYTES = 8, 2**23
+_MOST_AT_ONCE = 4
 # Pixels that tell how fast u still changes.
 _SAMPLE = 4096
 
@@ -50,15 +55,20 @@ class Flows:
         self._margin = margin = whole_vectors(int(self._shifts.max()))
         stop = margin + whole_vectors(math.prod(self._padded))
         self._size = stop + margin
-        # Bands two apart never touch, so every other one can be worked on at once.
+        # Strips two apart never touch.
         pixel_bytes = dtype.itemsize * self._channels * (2 * len(offsets) + 2)
-        band = int(np.clip(stop * pixel_bytes // _BANDS, *_BAND_BYTES)) // pixel_bytes
-        band = whole_vectors(max(band, 2 * margin))
+        strip = whole_vectors(max(_STRIP_BYTES // pixel_bytes, 2 * margin))
+        self._edges = np.array([*range(margin, stop, strip), stop], np.intp)
+        strips, strip_bytes = len(self._edges) - 1, strip * pixel_bytes
+        per_band = max(min(-(-strips // _BANDS), _BAND_BYTES // strip_bytes), 2)
+        band = per_band * strip
         self._bands = [(at, min(at + band, stop)) for at in range(margin, stop, band)]
-        self._scratch, self._room = (
-            threading.local(),
-            self._channels * (min(band, stop) + 2 * lanes),
-        )
+        in_cache = max(_WAVEFRONT_BYTES // (2 * strip_bytes), 1)
+        #: The sweeps that `sweep` makes.
+        self.at_once = min(wavefront.most_sweeps(per_band), in_cache, _MOST_AT_ONCE)
+        self._stages = wavefront.schedule(strips, per_band, self.at_once)
+        self._scratch = threading.local()
+        self._room = self._channels * (min(strip, stop) + 2 * lanes)
 
         self._x, self._u, self._candidate = (
             aligned_zeros(self._channels * self._size, dtype) for _ in range(3)
@@ -83,32 +93,29 @@ class Flows:
         centres = self._centre[self._sample // self._size]
         self._sampled_x = self._sampled_u = self._x[self._sample].astype(np.float64) - centres
 
-    def sweep(self, momentum: float) -> float:
-        """Repeat this share of the last sweep's change, and then visit each pair there and back.
+    def sweep(self, momenta: Sequence[float]) -> float:
+        """`at_once` times, repeat a share of the last change, and visit each pair there and back.
 
         With momentum, visiting them one way only would diverge for wide windows and for colour.
-        Return how far a sample of u has moved, as a share of its distance from x.
+        Return how far a sample of u has moved in a sweep, as a share of its distance from x.
         """
-        self._flows, self._earlier = self._earlier, self._flows
-        flows, last, end = self._flows.ravel(), self._earlier.ravel(), self._bands[-1][1]
-        advancing = (self._u, self._x, flows, last, self._shifts, self._centre, float(momentum))
-        relaxing = (self._u, flows, self._shifts, self._limits)
+        both = (self._earlier.ravel(), self._flows.ravel())
+        arrays = (self._u, self._x, both, self._shifts, self._limits, self._centre)
+        shares = np.array(momenta, self._u.dtype)
 
-        def visit(index: int) -> None:
-            # An even band goes first, and advances the ends of its neighbours that it depends on.
-            (start, stop), reach = self._bands[index], self._margin * (-1 if index % 2 else 1)
-            low, high = start - reach, end if stop == end else stop + reach
-            self._run(build_advance, (*advancing, low, high, start, min(stop + self._margin, end)))
+        def visit(visits: Array) -> None:
             if not hasattr(self._scratch, "changes"):
                 self._scratch.changes = aligned_zeros(self._room, self._u.dtype)
-            self._run(build_relax, (*relaxing, start, stop, self._scratch.changes))
+            self._run(build_sweep, (*arrays, shares, self._edges, visits, self._scratch.changes))
 
-        for parity in (0, 1):
-            self._pool.map(visit, range(parity, len(self._bands), 2))
+        for tasks in self._stages:
+            self._pool.map(visit, tasks)
+        if self.at_once % 2:
+            self._flows, self._earlier = self._earlier, self._flows
         last, self._sampled_u = self._sampled_u, self._u[self._sample].astype(np.float64)
         with np.errstate(all="ignore"):
             change, whole = (np.square(self._sampled_u - u).sum() for u in (last, self._sampled_x))
-            return float(np.sqrt(change / whole))
+            return float(np.sqrt(change / whole)) / self.at_once
 
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""

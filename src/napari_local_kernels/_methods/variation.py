@@ -49,11 +49,11 @@ def solve_by_flows(
     best, swept_at_best, error, moved, done = math.inf, 0, verdict.error, 0.0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
         # A check costs as much as ten sweeps, so it waits until it is likely to be the last.
-        for _ in range(min(max(swept, _FIRST_SWEEPS), _MOST_SWEEPS)):
+        for _ in range(0, min(max(swept, _FIRST_SWEEPS), _MOST_SWEEPS), flows.at_once):
             # Nesterov's momentum: a level region takes sweeps by its width, and not by its area.
             with pool.part(done, done):
-                change = flows.sweep(run / (run + 2))
-            swept, run = swept + 1, run + 1
+                change = flows.sweep([n / (n + 2) for n in range(run, run + flows.at_once)])
+            swept, run = swept + flows.at_once, run + flows.at_once
             expected = share * change * swept
             if 0 < expected < math.inf:
                 done = progress_towards(tol, expected)
