@@ -47,7 +47,13 @@ def attach(dispatcher: Any, build: Callable[..., Any], choices: str) -> None:
             dispatcher._cache = _Cache(function)
 
 
-class _SharedFolder(caching.UserProvidedCacheLocator):
+# Its name was private in numba 0.61.
+_ChosenFolder: Any = (
+    vars(caching).get("_UserProvidedCacheLocator") or caching.UserProvidedCacheLocator
+)
+
+
+class _SharedFolder(_ChosenFolder):
     """One folder in ``NUMBA_CACHE_DIR`` for every copy of the package."""
 
     def get_cache_path(self) -> str:
