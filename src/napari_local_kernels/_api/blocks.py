@@ -98,11 +98,10 @@ def _denoise(
         placement = placement._replace(wanted=plan.without_channels(wanted))
         with pool.part(0.02, 1):
             outcome = plan.method.run(source, target, pool, placement)
-    # Suspects were cut down only for the filter's sake.
-    kept = outliers.certain != plan.settings.remove_outliers
-    kept = kept & outliers.certain if plan.settings.sigma else kept | ~outliers.certain
-    index = tuple(outliers.places[kept].T)
-    target[index] = image[index]
+    # All were replaced for the filter's sake. Now the likely ones come back, unless removed.
+    kept = outliers.certainty if plan.settings.sigma else np.ones(len(outliers.places))
+    kept = np.where(outliers.certain & plan.settings.remove_outliers, 0, kept)
+    target[outliers.at] = (1 - kept) * target[outliers.at] + kept * image[outliers.at]
     counted = within(outliers.places[outliers.certain, 1:], plan.without_channels(wanted))
     return out, outcome._replace(outliers=int(counted.sum()))
 

@@ -7,26 +7,29 @@ import numpy as np
 
 #: How far the search looks from a pixel, and so the width of the margin of NaN that it needs.
 REACH = 13
-SUSPECT, OUTLIER = 1, 2
 
-# In standard deviations. Noise alone passes the first in 1 of 150,000 pixels, and never the second.
-_SUSPECT_AT, _OUTLIER_AT = 4.5, 6.5
+# In standard deviations. Noise alone never passes the second.
+SUSPECT_AT, OUTLIER_AT = 4.75, 6.5
 # Beside the peak of a Gaussian of one pixel, wherever it lies, the third brightest neighbour has
-# at least 0.61 of its height, and the fifth 0.37.
-_THIRD, _FIFTH = 0.55, 0.3
+# at least 0.61 of its height, and the fifth 0.37. Anywhere on it, the four corners and either
+# pair beside a pixel have a mean of at least 0.45 of that pixel's height.
+_THIRD, _FIFTH, _SIX = 0.55, 0.3, 0.44
 # Anything that has more pixels above half its height is a line or a corner.
 LARGEST_DEFECT = 24
+# A spike must be this many times the unevenness around it.
+_ABOVE_PAIRS, _ABOVE_SPIKES = 2.0, 2.5
 
 
 def build_outlier_loop() -> Callable[..., int]:
-    """Return the loop. It lists indices, and for each its kind and the most that could be true.
+    """Return the loop. It lists indices, with standard deviations beyond what could be true.
 
-    The plane is flat, and counted from the level at which the variance starts to grow.
+    ``spikes`` has the height of those that only `spike` has found, and NaN for the others. The
+    plane is flat, and counted from the level at which the variance starts to grow.
     """
 
     def outlier_loop(
         plane: Any, width: int, first: int, last: int, floor: float, gain: float, around: Any,
-        found: Any, kinds: Any, limits: Any, ranked: Any, defect: Any,
+        found: Any, excesses: Any, spikes: Any, ranked: Any, defect: Any,
     ) -> int:  # fmt: skip
 
         def deviations(value: float, base: float) -> float:
@@ -36,11 +39,19 @@ def build_outlier_loop() -> Callable[..., int]:
                 spread = (spread + np.sqrt(floor + gain * max(value, 0.0) + 0.375 * gain**2)) / 2
             return float((value - base) / spread)
 
-        def rank(at: Any, begin: int, end: int, sign: float) -> int:
-            """Sort the present neighbours, the nearest to the outlier's side first."""
+        def pair(at: Any, k: int) -> float:
+            """The mean of two opposite neighbours, which does not feel a slope."""
+            return float(plane[at + around[k]] + plane[at - around[k]]) / 2
+
+        def spike(at: Any) -> float:
+            """By how much a pixel exceeds what its ring predicts. It has 1.5 times the noise."""
+            return float(plane[at]) - pair(at, 0) - pair(at, 2) + (pair(at, 4) + pair(at, 6)) / 2
+
+        def rank(at: Any, begin: int, end: int, sign: float, step: int) -> int:
+            """Sort neighbours, or at a step of 2 their pairs, the outlier's side first."""
             count = 0
-            for k in range(begin, end):
-                value, place = sign * plane[at + around[k]], count
+            for k in range(begin, end, step):
+                value, place = sign * (pair(at, k) if step == 2 else plane[at + around[k]]), count
                 if value == value:
                     while place and ranked[place - 1] < value:
                         ranked[place] = ranked[place - 1]
@@ -78,24 +89,46 @@ def build_outlier_loop() -> Callable[..., int]:
             if max(below, above) < 4 or value != value:
                 continue
             here, sign = np.intp(at), 1.0 if below > above else -1.0
-            present = rank(here, 0, 8, sign)
+            present = rank(here, 0, 8, sign, 1)
             if present < 3:
                 continue
             third, fifth = ranked[present // 3], ranked[present // 2]
             roughness = third - ranked[present - 2]
             height = sign * deviations(value, sign * fifth)
-            if not height > _SUSPECT_AT:
+            if not height > SUSPECT_AT:
                 continue
-            present = rank(here, 8, around.size, sign)
+            present = rank(here, 8, around.size, sign, 1)
             base = min(ranked[present * 2 // 3], fifth) if present else fifth
-            limit = sign * (base + min((third - base) / _THIRD, (fifth - base) / _FIFTH))
-            excess = min(height, sign * deviations(value, limit) + 0.5)
+            limit = base + min((third - base) / _THIRD, (fifth - base) / _FIFTH)
             # In sharp texture, a pixel may stand out as far as its neighbours differ.
-            stands_out = excess > _SUSPECT_AT and sign * (value - limit) > roughness
+            stands_out = sign * value - limit > roughness
+            # Ranks are proof against further outliers nearby, and pairs against slopes.
+            six = min(sign * pair(here, 0), sign * pair(here, 2))
+            six = (six + sign * (pair(here, 4) + pair(here, 6))) / 3
+            if six == six and rank(here, 8, around.size, sign, 2) == 8:
+                base = min(ranked[4], six)
+                by_pairs = base + (six - base) / _SIX
+                unevenness = _ABOVE_PAIRS * (ranked[2] - ranked[6])
+                if by_pairs < limit and sign * value - by_pairs > unevenness:
+                    limit, stands_out = by_pairs, True
+            excess = min(height, sign * deviations(value, sign * limit) + 0.5)
+            stands_out &= excess > SUSPECT_AT
             if stands_out and is_small(here, sign, (sign * value + fifth) / 2):
-                found[count], limits[count] = here, limit
-                kinds[count] = OUTLIER if excess > _OUTLIER_AT else SUSPECT
+                found[count], excesses[count], spikes[count] = here, excess, np.nan
                 count += 1
+                continue
+            # On bright detail, a hot pixel may be no sharper than a bead. It is set aside all the
+            # same, which does a bead no harm, but never called an outlier.
+            size, nearby = spike(here), 0.0
+            excess = sign * deviations(value, value - size) / 1.5 + 1
+            # Beside an outlier, the prediction is further off than the pixel.
+            if excess > SUSPECT_AT and sign * size < 1.5 * (sign * value - fifth):
+                for k in range(4):
+                    nearby = max(nearby, abs(spike(here + 2 * around[k])))
+                if sign * size > _ABOVE_SPIKES * nearby:
+                    found[count], spikes[count] = here, size
+                    excesses[count] = min(excess, OUTLIER_AT - 0.01)
+                    count += 1
         return count
 
     return outlier_loop

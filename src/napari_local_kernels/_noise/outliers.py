@@ -18,16 +18,21 @@ from . import OUTLIER_REACH
 _TILE_PIXELS = 2**18
 # The neighbours of a pixel: those beside it and the corners, as opposite pairs; then the next ring.
 _NEAREST = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)]
-_AROUND = np.array(
-    _NEAREST + [(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))]
-)
+_NEXT = [(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))][:8]
+_AROUND = np.array(_NEAREST + [(sign * y, sign * x) for y, x in _NEXT for sign in (1, -1)])
+# Up to here, in standard deviations, what stands out is most likely noise.
+_NOISE_UP_TO = 4.25
 
 
 class Outliers(NamedTuple):
     places: Array  #: a row of indices for each
     replacements: Array
-    #: The others might be noise or a tiny spot, and are only cut down to what that could reach.
-    certain: Array
+    #: 1 for an outlier. Less for what might be noise or a tiny spot, which keeps that share.
+    certainty: Array
+
+    @property
+    def certain(self) -> Array:
+        return self.certainty == 1
 
     @property
     def at(self) -> tuple[Array, ...]:
@@ -35,7 +40,7 @@ class Outliers(NamedTuple):
 
     @classmethod
     def none(cls, ndim: int) -> "Outliers":
-        return cls(np.empty((0, ndim), np.intp), np.empty(0), np.empty(0, bool))
+        return cls(np.empty((0, ndim), np.intp), np.empty(0), np.empty(0))
 
     @classmethod
     def joined(cls, parts: Sequence["Outliers"]) -> "Outliers":
@@ -71,23 +76,23 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
         body[np.isinf(body)] = np.nan
     flat, row = np.append(np.full(margin, np.nan), padded), padded.shape[-1]
     around = _AROUND @ (row, 1)
-    lists: list[Array] = [np.empty(flat.size, kind) for kind in (np.intp, np.uint8, np.float64)]
+    lists: list[Array] = [np.empty(flat.size, kind) for kind in (np.intp, float, float)]
     defect = np.empty(outlier_loop.LARGEST_DEFECT, np.intp)
     floor = max(noise.floor + sum(s**2 for s in noise.stripes), 1e-300)
     ends = margin * (row + 1), flat.size - margin * row
     arguments = (flat, row, *ends, floor, noise.gain, around, *lists, np.empty(around.size), defect)
     count = compiled(outlier_loop.build_outlier_loop, (), arguments, allocates=False)(*arguments)
-    found, kinds, values = (listed[:count] for listed in lists)
-    certain = kinds == outlier_loop.OUTLIER
-    flat[found] = np.nan
-    suggested = _from_neighbours(flat[found[certain, None] + around])
-    values[certain] = np.where(np.isnan(suggested), values[certain], suggested)
+    found, excesses, spikes = (listed[:count] for listed in lists)
+    certainty = np.interp(excesses, (_NOISE_UP_TO, outlier_loop.OUTLIER_AT), (0, 1))
+    given, flat[found] = flat[found], np.nan
+    values = _from_neighbours(flat[found[:, None] + around])
+    values = np.where(np.isnan(spikes) & ~np.isnan(values), values, given - np.nan_to_num(spikes))
 
     places = np.column_stack(np.unravel_index(found - margin, padded.shape))
     places[:, -2] -= margin
     places += [part.start for part in chunk.outer]
     inside = within(places, chunk.region)
-    return Outliers(places[inside], values[inside] + noise.level, certain[inside])
+    return Outliers(places[inside], values[inside] + noise.level, certainty[inside])
 
 
 def within(places: Array, region: Region) -> Array:
