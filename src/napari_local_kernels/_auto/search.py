@@ -15,12 +15,14 @@ from .._api.settings import Settings
 from .._engine.threads import ThreadPool
 from .._methods.block_shapes import BlockShapes
 from .._methods.components import component_of
+from .._methods.drift import Drift
 from .._model.arrays import Array
 from .._model.blend import Blend
 from .._model.noise_model import ChannelNoise
 from .._noise.outliers import find_outliers
 from .blending import as_stored, best_blend
 from .doubts import doubts_about
+from .drift import NO_DRIFT, measure_drift
 from .risk import Risks, estimate_risks
 from .trial_crops import trial_crops
 
@@ -61,6 +63,7 @@ def choose_settings(image: Any, layout: Settings, pool: ThreadPool) -> Choice:
         weights=tuple(as_stored(*one) if one else Blend().weights[0] for one in blends),
         across_planes=across_planes,
         mixes_colours=trials.mixed,
+        drift=trials.drift,
     )
     tried = [one for one in blends if one]
     removed = max((float(w @ risk.products @ w) for risk, w in tried), default=0.0)
@@ -85,7 +88,7 @@ class _Trials:
         channels = plan.geometry.channels
         pixels = TRIAL_PIXELS if shapes.is_planar else TRIAL_VOXELS
         pixels //= 2 if len(self._model.channels) > 2 or plan.settings.fast else 1
-        self._parts = []
+        self._parts, samples = [], []
         for index, (fixed, sample) in enumerate(measurement.samples):
             noises = self._model.channels[index * channels :][:channels]
             if not shapes.is_planar:
@@ -93,6 +96,14 @@ class _Trials:
                 read = _VOXELS_READ // max(len(self._model.channels) // 2, 1)
                 sample = sample_crops(image, plan, read, fixed, on_image)
                 self._replace_outliers(sample, noises, tuple(axis + 1 for axis in plane))
+            samples.append((noises, sample))
+        self.drift = NO_DRIFT
+        if shapes.time is not None and len(plane) == 2:
+            time = self._axes.index(shapes.time)
+            self.drift = _drift_in([sample for _, sample in samples], time, plane)
+        for noises, sample in samples:
+            if any(self.drift):
+                sample = _aligned(sample, time, plane, self.drift, pool)
             unit = max(noise.std for noise in noises) or 1.0
             self._parts.append((noises, *trial_crops(sample, steps, plane, unit, pixels)))
         self.mixed = channels > 1 and _are_alike(*self._parts[0][:2], plane)
@@ -138,6 +149,20 @@ class _Trials:
                         else None
                     )
         return found
+
+
+def _drift_in(samples: Sequence[Array], time: int, plane: Sequence[int]) -> tuple[float, ...]:
+    """All channels and planes of (crop, channel, ...) drift together."""
+    moved = [np.moveaxis(one, np.add([time, *plane], 2), (-3, -2, -1)) for one in samples]
+    return measure_drift(np.concatenate([one.reshape(-1, *one.shape[-3:]) for one in moved]))
+
+
+def _aligned(
+    sample: Array, time: int, plane: Sequence[int], speeds: Sequence[float], pool: ThreadPool
+) -> Array:
+    drift = Drift.of(time + 2, [axis + 2 for axis in plane], speeds, sample.ndim)
+    whole = tuple(slice(0, length) for length in sample.shape)
+    return drift.moved(sample, whole, -sample.shape[drift.time] // 2, pool)
 
 
 def _are_alike(noises: Sequence[ChannelNoise], crops: Array, plane: Sequence[int]) -> bool:

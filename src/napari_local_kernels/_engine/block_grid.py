@@ -37,7 +37,7 @@ class Adaptation(NamedTuple):
     spectrum: Array  #: in the shape of a block: what that variance is multiplied by
     stripes: Array  #: the same shape: what is added to it
     window: Array  #: the same shape: how much each pixel of a block counts
-    leaks: Sequence[float]  #: for each axis, the share of power that each neighbour gets
+    leak: float  #: the share of power that each neighbour along an axis gets
     own_share: float  #: of t² that is taken before that sharing
     squarings: int = 0  #: of t², each of which brings the kernel nearer to a threshold
 
@@ -96,7 +96,7 @@ class BlockGrid:
         def visit(region: Region) -> Result:
             tile = _Tile(self, region)
             sources = tile.gather(image, mirrored=False, factor=factor)
-            adaptation = (*[nothing] * 5, 0.0, 0)
+            adaptation = (*[nothing] * 4, 0.0, 0.0, 0)
             removed, prices = self._run(tile, sources, len(image), curves, adaptation, most)
             pull = tile.scatter(removed) / self._dtype.type(size * factor)
             price = float(prices[tile.owned].sum(dtype=np.float64)) if loss else 0.0
@@ -115,7 +115,6 @@ class BlockGrid:
         consume: Callable[[Region, Array], object],
     ) -> None:
         """Hand over what the blocks remove from a region of one channel, mirrored at its ends."""
-        leaks = np.asarray(how.leaks, self._dtype)[self._lines[1]]
         in_block = [np.array(a, self._dtype).ravel() for a in (how.spectrum, how.stripes)]
         in_block.append(np.array(how.window, self._dtype).ravel())
 
@@ -124,7 +123,7 @@ class BlockGrid:
             given = [image] if pilot is None else [image, pilot]
             sources = tile.gather(given, mirrored=True)
             variance = tile.for_blocks(how.variance(tile.block_means(how.guide)), 1.0)
-            adaptation = (variance, *in_block, leaks, float(how.own_share), how.squarings)
+            adaptation = (variance, *in_block, float(how.leak), float(how.own_share), how.squarings)
             removed, weights = self._run(tile, sources, 1, [kernel], adaptation, 1.0)
             with np.errstate(invalid="ignore"):  # in the margin
                 removed /= weights
@@ -154,7 +153,7 @@ class BlockGrid:
         for first in range(0, len(tile.starts), batch):
             arguments = (
                 sources, channels, removed, weights, work, tile.starts[first : first + batch],
-                tile.counted, tile.pixels, self._slots, self._lines[0], adaptation,
+                tile.counted, tile.pixels, self._slots, self._lines, adaptation,
                 min(most, float(np.finfo(self._dtype).max)), traced.parameters, traced.tables,
             )  # fmt: skip
             compiled(build_block_loop, variant, arguments, allocates=False)(*arguments)
@@ -174,15 +173,12 @@ class BlockGrid:
         return _sums_of([np.arange(n) * s for n, s in zip(self._sides, self._steps, strict=True)])
 
     @cached_property
-    def _lines(self) -> tuple[Array, list[int]]:
-        """The loop's table, and the axis of each of its rows."""
-        slots, rows, axes = self._slots.reshape(self._sides), [], []
+    def _lines(self) -> Array:
+        slots, rows = self._slots.reshape(self._sides), []
         for axis, side in enumerate(self._sides):
             if side > 1:
-                starts = slots.take(0, axis).ravel().tolist()
-                rows += [(start, self._steps[axis], side) for start in starts]
-                axes += [axis] * len(starts)
-        return np.array(rows, np.intp).reshape(-1, 3), axes
+                rows += [(start, self._steps[axis], side) for start in slots.take(0, axis).flat]
+        return np.array(rows, np.intp).reshape(-1, 3)
 
 
 class _Tile:

@@ -32,7 +32,7 @@ def build_block_loop(
         counted: Any, pixels: Any, slots: Any, lines: Any, adaptation: Any, most: float,
         parameters: Any, tables: Any,
     ) -> None:  # fmt: skip
-        variance, spectrum, stripes, window, leaks, own_share, squarings = adaptation
+        variance, spectrum, stripes, window, leak, own_share, squarings = adaptation
         zero, one = filled(work, 0, lanes), filled(work, 1, lanes)
         region = work.size // (len(sources) + 2)
         power, smooth = len(sources) * region, (len(sources) + 1) * region
@@ -73,7 +73,7 @@ def build_block_loop(
             """One coefficient says little about its own variance, and its neighbours as much."""
             store(work, smooth, load(work, smooth + slots[1], lanes))
             for line in range(len(lines)):
-                at, step, leak = smooth + lines[line, 0], lines[line, 1], leaks[line]
+                at, step = smooth + lines[line, 0], lines[line, 1]
                 part = filled(work, leak, lanes)
                 before = here = load(work, at, lanes)
                 for _ in range(lines[line, 2] - 1):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.arrays import Array
@@ -14,11 +15,14 @@ from .._model.blend import Blend
 from .._model.curves import Kernel
 from .block_shapes import BlockShapes
 from .components import COMPONENT_REACH, Component, component_of
+from .drift import Drift
 from .interface import WHOLE_IMAGE, AnySettings, Geometry, Method, Placement
 from .outcome import FILTERED, Outcome
+from .spots import SPOT_REACH, Spots
 
 # Float32 images that are alive at once: in blocks, and in groups of blocks.
-_IMAGES, _IMAGES_FOR_GROUPS = 4, 18
+_IMAGES, _IMAGES_FOR_GROUPS = 4, 19
+_IMAGES_FOR_TIME = 2
 
 
 @dataclass(frozen=True)
@@ -76,19 +80,36 @@ class AdaptiveFilter(Method):
     def sides(self) -> tuple[int, ...]:
         return self.shapes.blocks("medium").sides
 
-    def reach(self) -> tuple[int, ...]:
+    @property
+    def drift(self) -> Drift | None:
+        shapes = self.shapes
+        if shapes.time is None:
+            return None
+        drift = Drift.of(shapes.time, shapes.plane, self.blend.drift, len(shapes.shape))
+        return drift if any(drift.velocity) else None
+
+    def _reach_when_still(self) -> tuple[int, ...]:
         names = {name for i in range(len(self.blend.weights)) for name in self.weights(i)}
-        widths = np.add(
-            self.shapes.reach(names), self.shapes.reach(self.shapes.pilots(names, self.fast))
-        )
-        widths[list(self.shapes.plane)] += COMPONENT_REACH
+        shapes = self.shapes
+        widths = np.add(shapes.reach(names), shapes.reach(shapes.pilots(names, self.fast)))
+        if shapes.time is not None:  # for flashes
+            widths[list(shapes.plane)] += SPOT_REACH
+            widths[shapes.time] += 1
+        return tuple(widths.tolist())
+
+    def reach(self) -> tuple[int, ...]:
+        still = self._reach_when_still()
+        widths = np.array(self.drift.reach(still) if self.drift else still)
+        widths[list(self.shapes.plane)] += COMPONENT_REACH + SPOT_REACH
         return tuple(widths.tolist())
 
     @property
     def bytes_per_pixel(self) -> int:
         channels = range(len(self.blend.weights))
         in_groups = any("grouped" in name for i in channels for name in self.weights(i))
-        return 4 * ((_IMAGES_FOR_GROUPS if in_groups else _IMAGES) + self.geometry.channels)
+        images = _IMAGES_FOR_GROUPS if in_groups else _IMAGES
+        images += _IMAGES_FOR_TIME * (self.shapes.time is not None) + _IMAGES * bool(self.drift)
+        return 4 * (images + self.geometry.channels)
 
     def run(
         self, image: Array, out: Array, pool: ThreadPool, place: Placement = WHOLE_IMAGE
@@ -111,37 +132,56 @@ class AdaptiveFilter(Method):
                     pixels, noises, self.shapes.plane, index,
                     mixed=mixed, shared=self.geometry.noise.shared,
                 )  # fmt: skip
+                if component is None:
+                    continue
                 with pool.part(step / steps, (step + 1) / steps):
-                    if component is not None:
-                        self._remove(component, first + index, origin, region, removed, pool)
+                    part = self._removed(component, first + index, origin, region, pool)
+                part[~component.is_present(region)] = 0
+                for target, unit in zip(removed, component.to_channels, strict=True):
+                    if unit:
+                        target += part * removed.dtype.type(unit)
             pixels[:, *region] -= removed
         return FILTERED
 
-    def _remove(
+    def _removed(
         self,
         component: Component,
         channel: int,
         origin: tuple[int, ...],
         region: Region,
-        removed: Array,
         pool: ThreadPool,
-    ) -> None:
+    ) -> Array:
         from .estimates import WIENER, Estimator
 
         assert self.geometry.noise is not None
-        weights = self.weights(channel)
-
-        def add(name: str, at: Region, part: Array) -> None:
-            part = np.where(component.is_present(at), part, 0)
-            here = [
-                slice(a.start - r.start, a.stop - r.start) for a, r in zip(at, region, strict=True)
-            ]
-            for target, unit in zip(removed, component.to_channels, strict=True):
-                if unit:
-                    target[*here] += part * removed.dtype.type(weights[name] * unit)
-
+        weights, shapes = self.weights(channel), self.shapes
         typical = max(noise.std for noise in self.geometry.noise.channels)
         factor = min(max(self.assumed_noise / typical, 1e-6), 1e6) ** 2
         kernel = self.kernel._with_gamma(WIENER.gamma)
-        estimator = Estimator(component, self.shapes, origin, pool, kernel, factor, self.fast)
-        estimator.run(weights, region, add)
+
+        def blended(part: Component, origin: tuple[int, ...], region: Region) -> Array:
+            result = part.image[region].copy()
+            if shapes.time is not None:
+                # Left in, a flash would glow in the frames around it.
+                flashes = Spots(part, shapes.plane, factor, pool).flashes(shapes.time)
+                part = replace(part, image=np.subtract(part.image, flashes, out=flashes))
+
+            def take_off(name: str, at: Region, removed: Array) -> None:
+                pairs = zip(at, region, strict=True)
+                here = [slice(a.start - r.start, a.stop - r.start) for a, r in pairs]
+                result[*here] -= removed * np.float32(weights[name])
+
+            estimator = Estimator(part, shapes, origin, pool, kernel, factor, self.fast)
+            estimator.run(weights, region, take_off)
+            return result
+
+        halo = tuple(SPOT_REACH * (axis in shapes.plane) for axis in range(len(region)))
+        chunk = Chunk.around(region, halo, component.image.shape)
+        if self.drift:
+            reach = self._reach_when_still()
+            removed = self.drift.follow(blended, reach, component, origin, chunk.outer, pool)
+        else:
+            removed = blended(component, origin, chunk.outer)
+        np.subtract(component.image[chunk.outer], removed, out=removed)
+        removed -= Spots(component, shapes.plane, factor, pool).in_residual(removed, chunk.outer)
+        return removed[chunk.inner]

@@ -15,9 +15,9 @@ class Blocks(NamedTuple):
 
 # The side in the plane, and the most along depth or time where a block has one of them, or both.
 _SIDES = {
-    "small": (8, 8, 4),
+    "small": (8, 16, 4),
     "medium": (16, 16, 4),
-    "large": (32, 4, 2),
+    "large": (32, 16, 2),
     "huge": (64, 1, 1),
     "planar": (8, 1, 1),
 }

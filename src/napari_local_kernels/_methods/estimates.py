@@ -30,12 +30,13 @@ Receiver = Callable[[str, Region, Array], object]
 WIENER = Cauchy(math.sqrt(0.5))
 # A pilot's gain is a half where the power is so many times the noise's. More neighbours, along
 # more axes, tell the power better.
-PILOT_THRESHOLDS = {1: 4.5, 2: 3.3, 3: 2.6, 4: 2.3}
+PILOT_THRESHOLDS = {1: 4.5, 2: 3.3, 3: 2.9, 4: 2.6}
 # Structure is rarer at high frequencies, so the threshold rises by this share of ω².
 PILOT_TILT = 0.05
 # A pilot underestimates the signal's power, and so Wiener's gain takes less of the noise's too.
-NOISE_SHARE, OWN_SHARE = 0.7, 0.1
-LEAK, LEAK_IN_TIME = 1 / 3, 0.15
+NOISE_SHARES = {1: 0.7, 2: 0.7, 3: 0.9, 4: 1.0}
+# See `Adaptation`.
+OWN_SHARE, LEAK = 0.1, 1 / 3
 WINDOW_BETA = 3.0
 # For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
 # with some noise put back, or they would be alike in the pilot's errors.
@@ -88,18 +89,19 @@ class Estimator:
     ) -> None:
         part, sides = self.component, blocks.sides
         spectrum, stripes = part.power(sides, self.shapes.plane)
-        factor = np.full(sides, self.noise_factor * NOISE_SHARE)
+        axes = sum(side > 1 for side in sides)
+        factor = np.full(sides, self.noise_factor * NOISE_SHARES[axes])
         if pilot is None:
             squared = [
                 np.square(np.pi * np.arange(side) / side) * (axis in self.shapes.plane)
                 for axis, side in enumerate(sides)
             ]
-            threshold = self.noise_factor * PILOT_THRESHOLDS[sum(side > 1 for side in sides)]
+            threshold = self.noise_factor * PILOT_THRESHOLDS[axes]
             factor = threshold * (1 + PILOT_TILT * reduce(np.add.outer, squared))
         how = Adaptation(
             part.variance, part.brightness, factor * spectrum, factor * stripes,
             reduce(np.multiply.outer, [np.kaiser(side, WINDOW_BETA) for side in sides]),
-            [LEAK if axis in self.shapes.plane else LEAK_IN_TIME for axis in range(len(sides))],
+            LEAK,
             *((0.0, 2) if pilot is None else (OWN_SHARE, 0)),
         )  # fmt: skip
         grid = BlockGrid(

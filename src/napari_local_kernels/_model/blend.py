@@ -10,6 +10,9 @@ from . import checks
 #: of similar blocks. The pilot is none: its sharp threshold makes its risk hard to estimate.
 ESTIMATES = ("small", "medium", "large", "huge", "planar", "grouped", "regrouped")
 
+#: In pixels a frame.
+FASTEST_DRIFT = 4.0
+
 Weights = tuple[tuple[str, float], ...]
 
 
@@ -27,11 +30,14 @@ class Blend:
     mixes_colours : bool
         Whether the channels along ``channel_axis`` are filtered as their mean and their
         differences. The weights are then for those.
+    drift : tuple of float
+        Along Y and X, the pixels a frame by which a movie drifts. Blocks follow it through time.
     """
 
     weights: tuple[Weights, ...] = ((("small", 0.15), ("medium", 0.45), ("large", 0.4)),)
     across_planes: bool = True
     mixes_colours: bool = False
+    drift: tuple[float, ...] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         if not isinstance(self.weights, list | tuple) or not self.weights:
@@ -40,6 +46,11 @@ class Blend:
         for name in ("across_planes", "mixes_colours"):
             flag = checks.one_of(f"the blend's {name}", getattr(self, name), (False, True))
             object.__setattr__(self, name, flag)
+        if not checks.is_sequence(self.drift) or len(self.drift) != 2:
+            raise ValueError(f"the blend's drift needs speeds along Y and X, got {self.drift!r}")
+        limits = {"least": -FASTEST_DRIFT, "most": FASTEST_DRIFT}
+        speeds = tuple(checks.number("the blend's drift", v, **limits) for v in self.drift)
+        object.__setattr__(self, "drift", speeds)
 
     def _of(self, channel: int) -> Mapping[str, float]:
         return dict(self.weights[channel if len(self.weights) > 1 else 0])
