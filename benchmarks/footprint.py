@@ -8,18 +8,20 @@ from functools import partial
 import numpy as np
 
 import napari_local_kernels as lk
-from measuring import at_most, heading, in_new_process, milliseconds, noisy_photograph, row
+from measuring import heading, in_new_process, milliseconds, noisy_photograph, row
 from napari_local_kernels import losses
 from peers import IMAGE, THREADS, ours
 
 _FIRST_RESULT = """
 import time, numpy
-image = numpy.random.default_rng(0).normal(100, 10, (512, 512)).astype("float32")
+image = numpy.load({image!r})
 start = time.perf_counter()
 import napari_local_kernels as lk
 imported = time.perf_counter()
 lk.{call}
-print(imported - start, time.perf_counter() - start)
+first = time.perf_counter()
+lk.{call}
+print(imported - start, first - start, time.perf_counter() - first)
 """
 
 
@@ -34,7 +36,7 @@ def _extra_bytes(work: Callable[[], object], image: np.ndarray) -> int:
 
 
 def memory() -> None:
-    heading("work", "memory beyond input and output", "target")
+    heading("work", "memory beyond input and output")
     large, stack = noisy_photograph(8192, 8192).astype(np.uint16), noisy_photograph(64, 512, 512)
     for name, image, options in [
         ("2048²", IMAGE, {}),
@@ -43,16 +45,16 @@ def memory() -> None:
         ("64 × 512², window 5, patch 3", stack, {"window": 5, "patch": 3}),
     ]:
         megabytes = _extra_bytes(ours(image, **options), image) / 1e6
-        row(f"local filter, {name}", *at_most(megabytes, 64, " MB"))
+        row(f"local filter, {name}", f"{megabytes:.0f} MB")
     solve = partial(lk.map_denoise, IMAGE, window=3, threads=THREADS)
     images = _extra_bytes(partial(solve, losses.Huber(5)), IMAGE) / IMAGE.nbytes
-    row("MAP, Huber", *at_most(images, 6, " images"))
+    row("MAP, Huber", f"{images:.1f} images")
     images = _extra_bytes(partial(solve, losses.TotalVariation(10)), IMAGE) / IMAGE.nbytes
-    row("MAP, total variation, window 3", f"{images:.2f} images", "")
+    row("MAP, total variation, window 3", f"{images:.1f} images")
 
 
 def start_up() -> None:
-    heading("first result on 512²", "import", "empty cache", "target", "warm cache", "target")
+    heading("first result on 512²", "import", "empty cache", "warm cache", "a second call")
     for call in (
         "local_filter(image, lk.kernels.Gaussian(30))",
         "nonlocal_means(image)",
@@ -61,10 +63,16 @@ def start_up() -> None:
         "denoise(image)",
     ):
         with tempfile.TemporaryDirectory() as cache:
-            (_, cold), (imported, warm) = (
-                in_new_process(_FIRST_RESULT.format(call=call), {"NUMBA_CACHE_DIR": cache})
-                for _ in range(2)
+            np.save(image := f"{cache}/image.npy", noisy_photograph(512, 512))
+            code = _FIRST_RESULT.format(call=call, image=image)
+            (_, cold, _), *warm = (
+                in_new_process(code, {"NUMBA_CACHE_DIR": cache}) for _ in range(4)
             )
+        imported, first, second = np.median(warm, axis=0)
         row(
-            f"`{call}`", milliseconds(imported), *at_most(cold, 10, " s"), *at_most(warm, 1.5, " s")
+            f"`{call}`",
+            milliseconds(imported),
+            f"{cold:.1f} s",
+            f"{first:.2f} s",
+            f"{second:.2f} s",
         )

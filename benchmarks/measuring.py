@@ -62,7 +62,3 @@ def milliseconds(seconds: float) -> str:
 
 def at_most(figure: float, target: float, unit: str) -> tuple[str, str]:
     return f"{figure:.2f}{unit}", f"≤ {target:g}{unit}{' MISSED' * (figure > target)}"
-
-
-def at_least(figure: float, target: float, unit: str) -> tuple[str, str]:
-    return f"{figure:.2f}{unit}", f"≥ {target:g}{unit}{' MISSED' * (figure < target)}"

@@ -21,7 +21,7 @@ def main() -> None:
     if unknown := set(chosen) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}; choose from {', '.join(parts)}")
     if any(part.__name__ in chosen for part in peers.ROWS):
-        heading("work", "time", "against", "its time", "ratio", "target")
+        heading("work", "time", "against", "its time", "ratio")
     for name, part in parts.items():
         if name in chosen:
             part()

@@ -1,6 +1,6 @@
 """An input is replaced only when all that it holds is known to be carried over."""
 
-import imagecodecs
+import cv2
 import mrcfile
 import numpy as np
 import pytest
@@ -80,7 +80,7 @@ ORDINARY = {
     "OME": tiff(ome=True, metadata={"axes": "ZYX"}),
     "Pillow": ("a.tif", lambda path: PAGES[0].save(path, save_all=True, append_images=PAGES[1:])),
     "Pillow at 72 dpi": ("a.tif", lambda path: PAGES[0].save(path, dpi=(72, 72))),
-    "libtiff": ("a.tif", lambda path: path.write_bytes(imagecodecs.tiff_encode(STACK[0]))),
+    "libtiff": ("a.tif", lambda path: cv2.imwrite(str(path), STACK[0])),
     "Bio-Formats' later pages": two_pages(description="ImageJ=\nhyperstack=true\nimages=2"),
     "PNG": png((b"gAMA", b"\0\0\xb1\x8f")),
     "OME-Zarr": OME_ZARR,
