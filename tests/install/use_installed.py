@@ -14,7 +14,7 @@ from qtpy.QtCore import QTimer
 from napari_local_kernels._cli.main import main
 
 sys.path.append(str(Path(__file__).parents[1]))
-from driving import COMPARE, DENOISE, FOLDER, PLUGIN, run, settle
+from driving import COMPARE, DENOISE, FOLDER, PLUGIN, pick, run, settle
 
 programs, package = Path(sys.argv[1]), Path(str(files("napari_local_kernels")))
 assert package.is_relative_to(programs.parent)
@@ -54,6 +54,10 @@ for name, count in ((DENOISE, 1), (COMPARE, 3)):
     added = run(open_widget(name))
     assert len(added) == count
     assert_denoised(added[0].data)
+widget = open_widget("Deconvolve")
+pick(widget.psf_fields["source"], "A Gaussian")
+settle(widget)
+assert_denoised(run(widget)[0].data)
 widget = open_widget(FOLDER)
 widget.source.value = str(Path("raw").resolve())
 run(widget)
@@ -64,6 +68,8 @@ command("denoise raw/in.tif -o out.tif")
 assert_denoised(tifffile.imread("out.tif"))
 command("compare raw/in.tif -o compared")
 assert_denoised(tifffile.imread("compared/in_map.tif"))
+command("deconvolve raw/in.tif -o sharp.tif --gaussian 1.5")
+assert_denoised(tifffile.imread("sharp.tif"))
 assert "192" in command("info raw/in.tif")
 command("reproduce paper --size 24")
 assert Path("paper/paper-table.csv").stat().st_size
