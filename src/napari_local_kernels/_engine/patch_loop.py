@@ -64,39 +64,39 @@ def build_patch_loop(
                 square = square + step * step
             return square * filled(image, 1 / channels, lanes)
 
-        def square_differences(start: int, stop: int, shift: int) -> None:
+        def square_differences(start: int, stop: int, shift: int, whole: bool) -> None:
             for p in range(start, stop, lanes):
                 square = distance(p, shift)
-                store(work, p, if_present(square, square))
-                if absent == HOLES:
-                    store(work, counts + p, if_present(one, square))
+                store(work, p, square if whole else if_present(square, square))
 
         def count_around_holes(start: int, stop: int, shift: int) -> None:
             """Leave what `reciprocal_counts` would."""
+            for p in range(start, stop + 2 * reach, lanes):
+                store(work, counts + p, if_present(one, distance(p, shift)))
             sum_sides(work, counts + start, counts + stop + 2 * reach, box, lanes)
             for p in range(start, stop, lanes):
                 central = if_present(one, distance(p + reach, shift))
                 count = strided_sum(work, counts + p, stride, side, lanes)
                 store(work, counts + p, central / (central * count))
 
-        def vote(start: int, stop: int, h: Any) -> None:
+        def vote(start: int, stop: int, h: Any, whole: bool) -> None:
             share = filled(image, 1 / patch_size, lanes)
             for p in range(start, stop, lanes):
-                if absent:
+                if not whole:
                     share = load(work, counts + p, lanes)
                 square = strided_sum(work, p, stride, side, lanes) * share
                 weight = h * evaluate(weight_recipe, square, parameters, tables)
-                store(work, p, if_present(weight, share))
+                store(work, p, weight if whole else if_present(weight, share))
                 if wants_loss:
                     price = h * evaluate(loss_recipe, square, parameters, tables) / share
                     add_to(loss, p + reach, if_present(price, share))
 
-        def collect(shift: int) -> None:
+        def collect(shift: int, whole: bool) -> None:
             """Give each pixel its two pairs, which halves the stores of adding to both pixels."""
             for i in range(first // lanes * lanes, last, lanes):
                 ahead = load(work, i - 2 * reach, lanes)
                 behind = load(work, i - 2 * reach - shift, lanes)
-                if absent:
+                if not whole:
                     ahead = if_present(ahead, distance(i, shift))
                     behind = if_present(behind, distance(i - shift, shift))
                 for channel in range(channels):
@@ -110,19 +110,25 @@ def build_patch_loop(
                 if wants_squares:
                     add_to(squares, i, ahead * ahead + behind * behind)
 
-        for pair in range(len(shifts)):
-            shift = shifts[pair]
-            start = (first - shift - 2 * reach) // lanes * lanes
-            square_differences(start, last + 2 * reach, shift)
-            if absent == HOLES:
-                count_around_holes(start, last, shift)
-            elif absent == OUTSIDE:
-                reciprocal_counts(work, counts + origin - reach, axes, offsets[pair], lanes)
+        def add_offset(shift: int, start: int, h: Any, whole: bool) -> None:
+            square_differences(start, last + 2 * reach, shift, whole)
             sum_sides(work, start, last + 2 * reach, box, lanes)
-            vote(start, last, filled(image, spatial[pair], lanes))
+            vote(start, last, h, whole)
             sum_sides(work, start, last, box, lanes)
             for p in range(start, last - 2 * reach, lanes):
                 store(work, p, strided_sum(work, p, stride, side, lanes))
-            collect(shift)
+            collect(shift, whole)
+
+        for pair in range(len(shifts)):
+            shift, h = shifts[pair], filled(image, spatial[pair], lanes)
+            start = (first - shift - 2 * reach) // lanes * lanes
+            if absent == NOTHING:  # a copy of the loops that tests for nothing saves a tenth
+                add_offset(shift, start, h, True)
+                continue
+            if absent == HOLES:
+                count_around_holes(start, last, shift)
+            else:
+                reciprocal_counts(work, counts + origin - reach, axes, offsets[pair], lanes)
+            add_offset(shift, start, h, False)
 
     return patch_loop
