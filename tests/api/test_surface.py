@@ -27,7 +27,8 @@ SIGNATURES = {
     f"{RUNNING}",
     "estimate_noise": f"image, *, {AXES}, rgba=False, {RUNNING}",
     "NoiseModel": "*, channels, axis=None, shared=0.0",
-    "ChannelNoise": "*, std, floor, gain=0.0, level=0.0, correlation=((), ()), stripes=(0.0, 0.0)",
+    "ChannelNoise": "*, std, floor, gain=0.0, level=0.0, correlation=((), ()), stripes=(0.0, 0.0), "
+    "sharp=False",
     "Settings": f"curve, *, method='local', order=1, {NEAR}, noise=0.0, stabiliser=None, "
     f"form='normalized', alpha=1.0, iterations=1, {SOLVING}, axes=None, channel_axis=None, "
     "spacing=None, rgba=False, block=8, time_axis=None, fast=False, find_outliers=False, "

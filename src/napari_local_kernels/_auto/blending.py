@@ -11,6 +11,8 @@ PRICE_OF_WEIGHT = 0.004
 # What leaving an estimate out may add to the error, as a share: more for the slow ones.
 _WORTH_LEAVING = {"grouped": 0.002, "regrouped": 0.006}
 _USUALLY_WORTH_LEAVING = 0.0015
+# The second pass over groups gains from going on in the direction that it took from the first.
+_LOWEST_WEIGHT, _MOST_EXTRAPOLATION = -0.5, 0.85
 
 
 def best_blend(risks: Risks) -> Array:
@@ -29,6 +31,23 @@ def best_blend(risks: Risks) -> Array:
 
 
 def _solve(risks: Risks, used: Array) -> Array:
+    """An estimate whose weight would be wild is left out: that comes from errors in its risk."""
+    used = used.copy()
+    while True:
+        weights = _least_risk(risks, used)
+        named = dict(zip(risks.names, weights.tolist(), strict=True))
+        lowest = {
+            "grouped": -_MOST_EXTRAPOLATION * max(named.get("regrouped", 0), 0),
+            "regrouped": 0.0,
+        }
+        slack = [weight - lowest.get(name, _LOWEST_WEIGHT) for name, weight in named.items()]
+        worst = int(np.argmin(np.where(used, slack, 0)))
+        if not used[worst] or slack[worst] >= 0:
+            return weights
+        used[worst] = False
+
+
+def _least_risk(risks: Risks, used: Array) -> Array:
     count = int(used.sum())
     price = PRICE_OF_WEIGHT * max(float(np.abs(risks.passed).min()), 1e-6)
     system = np.ones((count + 1, count + 1))

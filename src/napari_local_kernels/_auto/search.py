@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ TRIAL_PIXELS, TRIAL_VOXELS = 2**16, 2**17
 _VOXELS_READ = 2**21
 # Colours whose structure is less alike than this are better filtered apart.
 _LEAST_LIKENESS = 0.6
+# As a share of the error.
+_MOST_GAIN_OF_GROUPS = 0.3
 
 
 class Choice(NamedTuple):
@@ -56,14 +59,13 @@ def choose_settings(image: Any, layout: Settings, pool: ThreadPool) -> Choice:
 
     with pool.part(0.25, 1):
         trials = _Trials(image, plan, measurement, pool)
-        across_planes = trials.gains_across_planes()
-        risks = trials.risks(across_planes=across_planes)
+        blend, risks = trials.best_axes()
     blends = [None if one is None else (one, best_blend(one)) for one in risks]
-    blend = Blend(
+    blend = replace(
+        blend,
         weights=tuple(as_stored(*one) if one else Blend().weights[0] for one in blends),
-        across_planes=across_planes,
         mixes_colours=trials.mixed,
-        drift=trials.drift,
+        drift=trials.drift if blend.across_frames else NO_DRIFT,
     )
     tried = [one for one in blends if one]
     removed = max((float(w @ risk.products @ w) for risk, w in tried), default=0.0)
@@ -116,21 +118,31 @@ class _Trials:
                 outliers = find_outliers(crops, plane, noise, self._pool)
             crops[outliers.at] = outliers.replacements
 
-    def gains_across_planes(self) -> bool:
-        """Planes may be too far apart to have anything in common."""
-        if BlockShapes.of(self._plan.geometry).depth is None:
-            return True
-        errors = []
-        for across_planes in (True, False):
+    def best_axes(self) -> tuple[Blend, list[Risks | None]]:
+        """Whether blocks reach across planes and frames, which may have little in common."""
+        shapes = BlockShapes.of(self._plan.geometry)
+        options = [
+            Blend(across_planes=planes, across_frames=frames)
+            for planes in (True, False)[: 1 + (shapes.depth is not None)]
+            for frames in (True, False)[: 1 + (shapes.time is not None)]
+        ]
+        if len(options) > 1:
             with self._pool.part(0, 0):
-                risks = self.risks(across_planes=across_planes, names=("small", "medium"))
-            errors.append(sum(one.of(best_blend(one)) for one in risks if one))
-        return errors[0] < errors[1]
+                quick = [_error(self.risks(one, ("small", "medium"))) for one in options]
+            best = min(range(len(options)), key=lambda index: quick[index][0])
+            # Single planes have groups of blocks too, and may catch up with those.
+            may_catch_up = quick[-1][0] - quick[best][0] < _MOST_GAIN_OF_GROUPS * quick[-1][1]
+            options = list(dict.fromkeys([options[best], *options[-1:] * may_catch_up]))
+        tried = []
+        for index, option in enumerate(options):
+            with self._pool.part(index / len(options), (index + 1) / len(options)):
+                tried.append((option, self.risks(option)))
+        return min(tried, key=lambda one: _error(one[1])[0])
 
-    def risks(self, *, across_planes: bool, names: Sequence[str] = ()) -> list[Risks | None]:
+    def risks(self, axes: Blend, names: Sequence[str] = ()) -> list[Risks | None]:
         """For each channel; None where it has no noise. Given ``names``, at the fast level."""
         fast = bool(names) or self._plan.settings.fast
-        whole = BlockShapes.of(self._plan.geometry, across_planes=across_planes)
+        whole = BlockShapes.of(self._plan.geometry, axes)
         count = len(self._parts) * self._plan.geometry.channels
         found: list[Risks | None] = []
         for noises, crops, shares in self._parts:
@@ -149,6 +161,12 @@ class _Trials:
                         else None
                     )
         return found
+
+
+def _error(risks: Sequence[Risks | None]) -> tuple[float, float]:
+    """Of the best blends: their error but for a constant, and about how large the error is."""
+    blends = [(one, best_blend(one)) for one in risks if one]
+    return sum(one.of(w) for one, w in blends), sum(float(one.passed @ w) for one, w in blends)
 
 
 def _drift_in(samples: Sequence[Array], time: int, plane: Sequence[int]) -> tuple[float, ...]:

@@ -127,7 +127,7 @@ def build_outlier_loop() -> Callable[..., int]:
                     nearby = max(nearby, abs(spike(here + 2 * around[k])))
                 if sign * size > _ABOVE_SPIKES * nearby:
                     found[count], spikes[count] = here, size
-                    excesses[count] = min(excess, OUTLIER_AT - 0.01)
+                    excesses[count] = SUSPECT_AT
                     count += 1
         return count
 

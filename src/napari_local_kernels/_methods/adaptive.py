@@ -27,7 +27,11 @@ _IMAGES_FOR_TIME = 2
 
 @dataclass(frozen=True)
 class AdaptiveFilter(Method):
-    """Takes the noise for σ√2γ where it is typical, so σ and γ both say how much to smooth."""
+    """Takes the noise for σ√2γ where it is typical, so σ and γ both say how much to smooth.
+
+    A σ below 1 removes that share of what σ = 1 does. That leaves an even grain, where a lower
+    threshold would leave blotches.
+    """
 
     name, label, partner = "adaptive", "Adaptive transform filter", "transform-map"
     uses = ("order", "blend", "time_axis", "fast")
@@ -38,6 +42,7 @@ class AdaptiveFilter(Method):
     blend: Blend
     fast: bool
     geometry: Geometry
+    share: float = 1.0
 
     @classmethod
     def of(cls, settings: AnySettings, geometry: Geometry) -> Self:
@@ -50,7 +55,8 @@ class AdaptiveFilter(Method):
                 f"the blend has weights for {len(blend.weights)} channels, and the image with its "
                 f"noise model has {count}; tune again for this image"
             )
-        return cls(s.kernel, s.sigma * math.sqrt(2) * s.gamma, blend, s.fast, geometry)
+        assumed_noise = max(s.sigma, 1) * math.sqrt(2) * s.gamma
+        return cls(s.kernel, assumed_noise, blend, s.fast, geometry, min(s.sigma, 1))
 
     @classmethod
     def check(cls, settings: AnySettings) -> list[str]:
@@ -65,7 +71,7 @@ class AdaptiveFilter(Method):
 
     @property
     def shapes(self) -> BlockShapes:
-        return BlockShapes.of(self.geometry, across_planes=self.blend.across_planes)
+        return BlockShapes.of(self.geometry, self.blend)
 
     def weights(self, channel: int) -> Mapping[str, float]:
         """The blend's, as far as this image's axes have those estimates."""
@@ -119,7 +125,7 @@ class AdaptiveFilter(Method):
         parts = list(self.geometry.noise_parts(wanted, origin))
         if image is not out:
             out[...] = image
-        if not self.assumed_noise or not self.shapes.plane:
+        if not self.assumed_noise * self.share or not self.shapes.plane:
             return FILTERED
         assert self.geometry.noise is not None
         mixed, steps = self.blend.mixes_colours and len(image) > 1, len(parts) * len(image)
@@ -139,7 +145,7 @@ class AdaptiveFilter(Method):
                 part[~component.is_present(region)] = 0
                 for target, unit in zip(removed, component.to_channels, strict=True):
                     if unit:
-                        target += part * removed.dtype.type(unit)
+                        target += part * removed.dtype.type(self.share * unit)
             pixels[:, *region] -= removed
         return FILTERED
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .._model.blend import Blend
 from .interface import Geometry
 
 
@@ -39,11 +40,12 @@ class BlockShapes:
     time: int | None
 
     @classmethod
-    def of(cls, geometry: Geometry, *, across_planes: bool = True) -> "BlockShapes":
+    def of(cls, geometry: Geometry, blend: Blend | None = None) -> "BlockShapes":
+        blend = blend or Blend()
         shape, plane, steps = geometry.shape, geometry.plane, geometry.near.steps
         third = [axis for axis in geometry.near.axes if axis not in plane and shape[axis] > 1]
-        depth = third[-1] if third and across_planes else None
-        time = geometry.time_axis
+        depth = third[-1] if third and blend.across_planes else None
+        time = geometry.time_axis if blend.across_frames else None
         time = time if time is not None and shape[time] > 1 else None
         return cls(shape, plane, depth, 1.0 if depth is None else steps[depth], time)
 
@@ -61,7 +63,7 @@ class BlockShapes:
         """The blocks whose mean is the pilot. Large ones would cost a volume much in its halo."""
         if fast:
             return names
-        return ("small", "medium", "large") if self.is_planar else ("small", "medium")
+        return ("small", "medium", "large") if self.depth is None else ("small", "medium")
 
     @property
     def estimates(self) -> tuple[str, ...]:

@@ -33,14 +33,18 @@ WIENER = Cauchy(math.sqrt(0.5))
 PILOT_THRESHOLDS = {1: 4.5, 2: 3.3, 3: 2.9, 4: 2.6}
 # Structure is rarer at high frequencies, so the threshold rises by this share of ω².
 PILOT_TILT = 0.05
-# A pilot underestimates the signal's power, and so Wiener's gain takes less of the noise's too.
-NOISE_SHARES = {1: 0.7, 2: 0.7, 3: 0.9, 4: 1.0}
+# In a plane, by a block's pixels: the share of the noise's variance that Wiener's gain assumes.
+# Small blocks serve texture, which a pilot underestimates, and large ones smooth images.
+NOISE_SHARES = {8 * 8: 0.7, 32 * 32: 1.2, 64 * 64: 1.3}
 # See `Adaptation`.
 OWN_SHARE, LEAK = 0.1, 1 / 3
 WINDOW_BETA = 3.0
 # For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
 # with some noise put back, or they would be alike in the pilot's errors.
-GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.6, 1.5), 0.5
+GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.7, 1.5), 0.5
+# Where the pilot varies by less than this share of the noise's variance, blocks can match only in
+# their noise, which groups would then keep. There they give way to the pilot.
+LEAST_DETAIL = 0.04
 
 
 @dataclass(frozen=True)
@@ -89,14 +93,14 @@ class Estimator:
     ) -> None:
         part, sides = self.component, blocks.sides
         spectrum, stripes = part.power(sides, self.shapes.plane)
-        axes = sum(side > 1 for side in sides)
-        factor = np.full(sides, self.noise_factor * NOISE_SHARES[axes])
+        share = NOISE_SHARES.get(math.prod(sides), 1.0) if self.shapes.is_planar else 1.0
+        factor = np.full(sides, self.noise_factor * share)
         if pilot is None:
             squared = [
                 np.square(np.pi * np.arange(side) / side) * (axis in self.shapes.plane)
                 for axis, side in enumerate(sides)
             ]
-            threshold = self.noise_factor * PILOT_THRESHOLDS[axes]
+            threshold = self.noise_factor * PILOT_THRESHOLDS[sum(side > 1 for side in sides)]
             factor = threshold * (1 + PILOT_TILT * reduce(np.add.outer, squared))
         how = Adaptation(
             part.variance, part.brightness, factor * spectrum, factor * stripes,
@@ -129,6 +133,8 @@ class Estimator:
         around = [GROUP_SIDE if axis in plane else 1 for axis in range(len(shape))]
         brightness = ndimage.uniform_filter(self.component.brightness[chunk.outer], around)
         variance = (factor * self.component.variance(brightness) + striped).transpose(order)
+        detail = _local_variance(first) / variance
+        trust = detail / (detail + LEAST_DETAIL)
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
             guide = estimate + NOISE_PUT_BACK * (image - estimate)
             noisy, left = (guide, NOISE_PUT_BACK**2) if index else (image, 1.0)
@@ -137,7 +143,18 @@ class Estimator:
                     noisy, estimate, guide, variance * (left * GROUP_NOISE_SHARES[index]),
                     GROUP_SIDE, origin, self.pool,
                 )  # fmt: skip
+            estimate = first + trust * (estimate - first)
             # Matching prefers the quieter and so the darker blocks, which would dim photon noise.
             lost = np.nan_to_num(first - estimate)
             estimate += ndimage.uniform_filter(lost, MEAN_SIDE, axes=(-2, -1))
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])
+
+
+def _local_variance(planes: Array) -> Array:
+    """In float64, because the mean may be far larger. Absent pixels make it large."""
+    values = np.clip(np.nan_to_num(planes, nan=-1e4), -1e5, 1e5).astype(np.float64)
+    mean, square = (
+        ndimage.uniform_filter(power, GROUP_SIDE + 1, axes=(-2, -1))
+        for power in (values, np.square(values))
+    )
+    return np.asarray(np.maximum(square - np.square(mean), 0), np.float32)

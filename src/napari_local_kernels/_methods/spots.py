@@ -20,8 +20,8 @@ from .components import Component
 # Gaussians in pixels: that which finds a spot, and that which takes some noise off it.
 _FINDING, _SMOOTHING = 1.1, 0.65
 _RADIUS, _SPOT_RADIUS = 3, 2
-#: Within the plane: to find a spot, to cover it, and to soften that cover.
-SPOT_REACH = _RADIUS + _SPOT_RADIUS + 2
+#: Within the plane: to find a spot, to tell it from a ridge, to cover it, and to soften that cover.
+SPOT_REACH = 2 * _RADIUS + _SPOT_RADIUS + 2
 # In standard deviations: where a spot starts to count, and where it counts in full. A flash must
 # stand out from two frames, which noise does more seldom.
 _IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75, 5.0)
@@ -54,7 +54,7 @@ class Spots:
         return self._by_tiles(find, removed.shape, None)
 
     def flashes(self, time: int) -> Array:
-        """The spots that neither the frame before nor the frame after has."""
+        """The small spots that neither the frame before nor the frame after has."""
         component = self._component
 
         def find(part: Region) -> Array | None:
@@ -68,9 +68,10 @@ class Spots:
             before, after = ((slice(None),) * time + (cut,) for cut in (slice(-1), slice(1, None)))
             blurred = self._blurred(steps, _FINDING)
             height = np.maximum(np.minimum(blurred[before], -blurred[after]), 0)
+            height -= _along_ridges(height, self._plane)
             limits = (math.sqrt(2) * _IN_TIME[0], math.sqrt(2) * _IN_TIME[1])
             residual = (steps[before] - steps[after]) / 2
-            return self._spots(residual, height, component.brightness[part], limits)
+            return self._spots(residual, np.maximum(height, 0), component.brightness[part], limits)
 
         return self._by_tiles(find, component.image.shape, time)
 
@@ -123,3 +124,18 @@ class Spots:
         from scipy import ndimage
 
         return np.asarray(ndimage.gaussian_filter(array, width, radius=radius, axes=self._plane))
+
+
+def _along_ridges(height: Array, plane: tuple[int, ...]) -> Array:
+    """The most that a line through each pixel has on both sides. Blocks deal well with lines."""
+    padded = np.pad(height, [(_RADIUS * (axis in plane),) * 2 for axis in range(height.ndim)])
+    directions = [(3, 0), (0, 3), (2, 2), (2, -2), (3, 1), (3, -1), (1, 3), (1, -3)]
+
+    def moved(steps: tuple[int, ...], sign: int) -> Array:
+        cut = [slice(None)] * height.ndim
+        for axis, step in zip(plane, steps, strict=False):
+            cut[axis] = slice(_RADIUS + sign * step, _RADIUS + sign * step + height.shape[axis])
+        return padded[*cut]
+
+    sums = (moved(d, 1) + moved(d, -1) for d in directions[: 1 if len(plane) == 1 else None])
+    return np.asarray(reduce(np.maximum, sums) / 2)

@@ -27,6 +27,8 @@ class Blend:
         weight. They add up to 1, and may be negative.
     across_planes : bool
         Whether blocks reach along the third spatial axis.
+    across_frames : bool
+        Whether they reach along ``time_axis``, if the settings have one.
     mixes_colours : bool
         Whether the channels along ``channel_axis`` are filtered as their mean and their
         differences. The weights are then for those.
@@ -36,6 +38,7 @@ class Blend:
 
     weights: tuple[Weights, ...] = ((("small", 0.15), ("medium", 0.45), ("large", 0.4)),)
     across_planes: bool = True
+    across_frames: bool = True
     mixes_colours: bool = False
     drift: tuple[float, ...] = (0.0, 0.0)
 
@@ -43,7 +46,7 @@ class Blend:
         if not isinstance(self.weights, list | tuple) or not self.weights:
             raise ValueError(f"the blend needs a list of weights, got {self.weights!r}")
         object.__setattr__(self, "weights", tuple(map(_checked, self.weights)))
-        for name in ("across_planes", "mixes_colours"):
+        for name in ("across_planes", "across_frames", "mixes_colours"):
             flag = checks.one_of(f"the blend's {name}", getattr(self, name), (False, True))
             object.__setattr__(self, name, flag)
         if not checks.is_sequence(self.drift) or len(self.drift) != 2:

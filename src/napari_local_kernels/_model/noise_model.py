@@ -33,6 +33,9 @@ class ChannelNoise:
         Along Y and along X, the correlation with the pixels that are 1, 2, 3… steps away.
     stripes : tuple of float
         The standard deviations of offsets that a whole row shares, and a whole column.
+    sharp : bool
+        The specimen has detail as fine as a pixel, so a pixel amid detail must stand out further
+        to count as hot.
     """
 
     std: float
@@ -41,6 +44,7 @@ class ChannelNoise:
     level: float = 0.0
     correlation: tuple[tuple[float, ...], ...] = ((), ())
     stripes: tuple[float, ...] = (0.0, 0.0)
+    sharp: bool = False
 
     def __post_init__(self) -> None:
         def correlations(lags: Any) -> tuple[float, ...]:
@@ -52,6 +56,7 @@ class ChannelNoise:
         }
         checked["correlation"] = tuple(map(correlations, _two("correlation", self.correlation)))
         checked["stripes"] = _numbers("the noise's stripes", _two("stripes", self.stripes), least=0)
+        checked["sharp"] = checks.one_of("the noise's sharp", self.sharp, (False, True))
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

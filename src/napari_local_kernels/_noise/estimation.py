@@ -1,7 +1,7 @@
 """Estimate one channel's noise from some of its planes, whatever outliers they hold."""
 
-import dataclasses
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,9 +41,12 @@ def _despite_outliers(planes: Array, most_blocks: int, pool: ThreadPool) -> Meas
         # The rough figure takes photons in bright parts for outliers, and misses those in the dark.
         planes[outliers.at] = given
         rough, outliers = outliers, find_outliers(planes, (1, 2), measured.noise, pool)
+        if sharp := outliers.are_mostly_detail:
+            outliers = find_outliers(planes, (1, 2), replace(measured.noise, sharp=True), pool)
         planes[outliers.at] = outliers.replacements
         if abs(len(outliers.places) - len(rough.places)) > _HARMLESS_SHARE * planes.size:
             measured = _without_outliers(planes, most_blocks)
+        measured = measured._replace(noise=replace(measured.noise, sharp=sharp))
     return measured._replace(outlier_share=np.count_nonzero(outliers.certain) / planes.size)
 
 
@@ -68,7 +71,7 @@ def _without_outliers(planes: Array, most_blocks: int) -> Measured:
         return measured
     if measured.is_band_limited or _is_rounding(planes, measured.noise):
         measured = measure_interpolated(planes, measured, most_blocks) or measured
-    return measured._replace(noise=dataclasses.replace(measured.noise, stripes=stripes))
+    return measured._replace(noise=replace(measured.noise, stripes=stripes))
 
 
 def _is_rounding(planes: Array, noise: ChannelNoise) -> bool:

@@ -20,27 +20,39 @@ _TILE_PIXELS = 2**18
 _NEAREST = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)]
 _NEXT = [(y, x) for y in range(-2, 3) for x in range(-2, 3) if 2 in (abs(y), abs(x))][:8]
 _AROUND = np.array(_NEAREST + [(sign * y, sign * x) for y, x in _NEXT for sign in (1, -1)])
-# Up to here, in standard deviations, what stands out is most likely noise.
-_NOISE_UP_TO = 4.25
+# In standard deviations: what stands out is most likely noise, and most likely not.
+_NOISE_UP_TO = (5.5, 6.5)
+# As a multiple of the noise's variance; and in standard deviations, for a sharp specimen.
+_DETAIL, _BEYOND_ANY_DETAIL = 2.0, 20.0
 
 
 class Outliers(NamedTuple):
     places: Array  #: a row of indices for each
     replacements: Array
-    #: 1 for an outlier. Less for what might be noise or a tiny spot, which keeps that share.
-    certainty: Array
-
-    @property
-    def certain(self) -> Array:
-        return self.certainty == 1
+    certain: Array  #: the others might be noise or a tiny spot
+    #: The share of each that is more than noise, and so belongs in the result.
+    real: Array
+    amid_detail: Array  #: the pixels around it vary by more than their noise
 
     @property
     def at(self) -> tuple[Array, ...]:
         return tuple(self.places.T)
 
+    @property
+    def are_mostly_detail(self) -> bool:
+        """A camera's faults lie anywhere. What stands out only amid detail belongs to it."""
+        amid = np.count_nonzero(self.amid_detail)
+        return bool(amid > 2 * (len(self.places) - amid) + 4)
+
     @classmethod
     def none(cls, ndim: int) -> "Outliers":
-        return cls(np.empty((0, ndim), np.intp), np.empty(0), np.empty(0))
+        return cls(
+            np.empty((0, ndim), np.intp),
+            np.empty(0),
+            np.empty(0, bool),
+            np.empty(0),
+            np.empty(0, bool),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Outliers"]) -> "Outliers":
@@ -83,16 +95,26 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
     arguments = (flat, row, *ends, floor, noise.gain, around, *lists, np.empty(around.size), defect)
     count = compiled(outlier_loop.build_outlier_loop, (), arguments, allocates=False)(*arguments)
     found, excesses, spikes = (listed[:count] for listed in lists)
-    certainty = np.interp(excesses, (_NOISE_UP_TO, outlier_loop.OUTLIER_AT), (0, 1))
+    certain = excesses > outlier_loop.OUTLIER_AT
     given, flat[found] = flat[found], np.nan
-    values = _from_neighbours(flat[found[:, None] + around])
+    neighbours = flat[found[:, None] + around]
+    values = _from_neighbours(neighbours)
     values = np.where(np.isnan(spikes) & ~np.isnan(values), values, given - np.nan_to_num(spikes))
+    spread = sum(np.sqrt(floor + noise.gain * np.maximum(v, 0)) for v in (given, values)) / 2
+    real = np.maximum(np.interp(np.abs(given - values) / spread, _NOISE_UP_TO, (0, 1)), certain)
+    pairs = neighbours.reshape(-1, len(around) // 2, 2).mean(axis=2)  # which do not feel a slope
+    middle = _mean(pairs)
+    variance = 2 * _mean(np.square(pairs - middle[:, None]))
+    amid_detail = variance > _DETAIL * (floor + noise.gain * np.maximum(middle, 0))
 
     places = np.column_stack(np.unravel_index(found - margin, padded.shape))
     places[:, -2] -= margin
     places += [part.start for part in chunk.outer]
     inside = within(places, chunk.region)
-    return Outliers(places[inside], values[inside] + noise.level, certainty[inside])
+    if noise.sharp:
+        inside &= ~amid_detail | (excesses > _BEYOND_ANY_DETAIL)
+    lists = [places, values + noise.level, certain, real, amid_detail]
+    return Outliers(*(listed[inside] for listed in lists))
 
 
 def within(places: Array, region: Region) -> Array:

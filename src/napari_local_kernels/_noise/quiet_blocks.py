@@ -57,6 +57,8 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
         return NO_NOISE
 
     level, floor, gain = _fit_growth(means, slow, middle, fast)
+    if not floor:  # the quiet blocks are all flat, as in a drawing
+        return NO_NOISE
     expected = floor + gain * np.maximum(means - level, 0)
     spectrum = fit_spectrum(power / np.expand_dims(expected, within))
     factor, highest = spectrum.variance, float(spectrum.measured[speed > 0.6].mean())

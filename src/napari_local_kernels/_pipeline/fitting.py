@@ -74,7 +74,7 @@ def _with_noise(
     here = measure_noise(pixels, plan, pool).model
     changes: dict[str, Any] = {"noise_model": here}
     if settings.blend and len(settings.blend.weights) > 1:
-        changes["blend"] = Blend(across_planes=settings.blend.across_planes)
+        changes["blend"] = replace(settings.blend, weights=Blend().weights, mixes_colours=False)
     if METHODS[settings.method].needs_noise_model:  # its γ is that of the noisiest channel
         then, now = (max(noise.std for noise in one.channels) for one in (model, here))
         changes |= {"gamma": settings.gamma * now / then} if then and now else {"sigma": 0}
