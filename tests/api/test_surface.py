@@ -23,8 +23,11 @@ SIGNATURES = {
     "nonlocal_means": f"image, *, gamma=10.0, window=11, patch=5, noise=0.0, {AXES}, {RUNNING}",
     "denoise": f"image, settings=None, *, {AXES}, rgba=None, time_axis=None, "
     f"remove_outliers=None, fast=None, {RUNNING}",
-    "tune": f"image, *, {AXES}, rgba=False, time_axis=None, remove_outliers=False, fast=False, "
-    f"{RUNNING}",
+    "tune": f"image, *, {AXES}, rgba=False, time_axis=None, remove_outliers=None, fast=False, "
+    f"psf=None, {RUNNING}",
+    "deconvolve": "image, psf, *, method=None, loss=None, sigma=None, gamma=None, "
+    f"{AXES}, {RUNNING}, **options",
+    "Levels": "*, background, saturation, weight, axis=None",
     "estimate_noise": f"image, *, {AXES}, rgba=False, {RUNNING}",
     "NoiseModel": "*, channels, axis=None, shared=0.0",
     "ChannelNoise": "*, std, floor, gain=0.0, level=0.0, correlation=((), ()), stripes=(0.0, 0.0), "
@@ -32,7 +35,8 @@ SIGNATURES = {
     "Settings": f"curve, *, method='local', order=1, {NEAR}, noise=0.0, stabiliser=None, "
     f"form='normalized', alpha=1.0, iterations=1, {SOLVING}, axes=None, channel_axis=None, "
     "spacing=None, rgba=False, block=8, time_axis=None, fast=False, find_outliers=False, "
-    "remove_outliers=False, noise_model=None, blend=None",
+    "remove_outliers=False, noise_model=None, blend=None, psf=None, denoise_first=False, "
+    "levels=None, background=None, saturation=None, keep_brightness=False",
     "Stabiliser": "*, level=0.0, growth=0.0, scale=1.0, axis=None",
 }
 KERNELS = dict.fromkeys(["Boxcar", "Cauchy", "Exponential", "Gaussian"], "gamma") | {
@@ -61,7 +65,7 @@ def public(thing):
 
 def test_the_names_of_the_package():
     others = {"Blend", "Comparison", "MapResult", "denoise_file"}
-    others |= {"Levels", "deconvolve", "deconvolve_file"}
+    others |= {"deconvolve_file"}
     others |= {"kernels", "losses", "psf", "theory"}
     assert set(lk.__all__) == public(lk) == {*SIGNATURES, *others}
     assert all(getattr(lk, name).__doc__ for name in lk.__all__)

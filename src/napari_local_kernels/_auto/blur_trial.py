@@ -4,6 +4,7 @@ The estimate is Stein's, as for denoising, on the image with as much contrast pu
 allows. What the blur has wiped out leaves no trace in the image, and so cannot count.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -16,13 +17,15 @@ from .._methods.components import component_of
 from .._methods.deconvolution import MapDeconvolution
 from .._methods.inverse_problem import InverseProblem
 from .._model.arrays import Array
+from .._model.curves import Kernel, Loss
+from .._model.point_spread import PSF
 from .risk import _probe
 
 # The probe's variance, as a share of the noise's. A weaker one would drown in the solver's error.
-PROBE = 0.1
+_PROBE = 0.1
 # Frequencies count in full down to about this share of their power.
-LEAST_POWER = 0.003
-MOST_ITERATIONS = 100
+_LEAST_POWER = 0.003
+_MOST_ITERATIONS = 100
 
 
 class BlurTrial:
@@ -37,7 +40,7 @@ class BlurTrial:
         plan, noises = Plan.of(crops, settings), settings.noise_model.channels
         component = component_of(crops[None], noises, plan.plane, 0, mixed=False)
         assert component is not None
-        probe = _probe(component, plan.plane, PROBE, component.photon) * noises[0].std
+        probe = _probe(component, plan.plane, _PROBE, component.photon) * noises[0].std
         self._crops, self._probes = crops, np.nan_to_num(probe)
         self._seen = np.stack([crops, crops + self._probes], axis=1)
         method = self._method(settings)
@@ -45,42 +48,39 @@ class BlurTrial:
             with pool.part(0, 0):
                 method.denoise(pair[None], pool, [0] * crops.ndim)
         self._problems: list[list[InverseProblem]] = []
-        self._background: float | None = None
+        self._made_for: tuple[float, PSF] | None = None
+        # Any PSF is judged on the same scale, which is that of the settings' own.
+        self._blur = self._problem(method, crops[0]).restoration.blurs[0]
 
     def _method(self, settings: Settings) -> MapDeconvolution:
         return MapDeconvolution.of(settings, Plan.of(self._crops, settings).geometry)
 
-    def risk(self, sigma: float, background: float) -> float:
+    def _problem(self, method: MapDeconvolution, crop: Array) -> InverseProblem:
+        with self._pool.part(0, 0):
+            return method.problem(crop[None, None], self._pool, [0] * self._crops.ndim)
+
+    def risk(self, sigma: float, background: float, psf: PSF, curve: Kernel | Loss) -> float:
         """The mean squared error in units of the noise's variance, but for a constant."""
-        settings = self._settings.replace(
-            sigma=sigma, background=background, max_iterations=MOST_ITERATIONS
-        )
-        method, index = self._method(settings), [0] * self._crops.ndim
-        if background != self._background:
-            self._background, self._problems = background, [
-                [method.problem(one[None, None], self._pool, index) for one in pair]
-                for pair in self._seen
-            ]  # fmt: skip
-        for problems in self._problems:
-            for problem in problems:
-                with self._pool.part(0, 0):
-                    method.converge(problem)
+        changes = {"sigma": sigma, "background": background, "psf": psf, "curve": curve}
+        method = self._method(self._settings.replace(max_iterations=_MOST_ITERATIONS, **changes))
+        if (background, psf) != self._made_for:
+            self._made_for = background, psf
+            self._problems = [[self._problem(method, one) for one in pair] for pair in self._seen]
+        for problem in itertools.chain(*self._problems):
+            with self._pool.part(0, 0):
+                method.converge(problem)
         return math.fsum(self._risks())
 
     def _risks(self) -> Iterator[float]:
         parts = zip(self._problems, self._crops, self._probes, self._shares, strict=True)
         for (plain, nudged), crop, probe, share in parts:
             state = plain.restoration
-            counted = np.isfinite(state.image[0]) & (state.image[0] < state.terms[0].saturation)
-            blurred = plain.blurred(0).reshape(crop.shape)
+            counted = state.image[0] < state.terms[0].saturation  # and not absent
+            blurred, again = (one.blurred(0).reshape(crop.shape) for one in (plain, nudged))
             misfit, answer, asked = (
-                state.blurs[0].sharpened(
-                    np.where(counted, values.reshape(counted.shape) / plain.unit, 0), LEAST_POWER
+                self._blur.sharpened(
+                    np.where(counted, values.reshape(counted.shape) / plain.unit, 0), _LEAST_POWER
                 )
-                for values in (
-                    blurred - crop,
-                    nudged.blurred(0).reshape(crop.shape) - blurred,
-                    probe,
-                )
+                for values in (blurred - crop, again - blurred, probe)
             )
-            yield share * float(np.mean(misfit**2 + 2 / PROBE * answer * asked, dtype=np.float64))
+            yield share * float(np.mean(misfit**2 + 2 / _PROBE * answer * asked, dtype=np.float64))

@@ -1,9 +1,8 @@
 """Choose the settings of deconvolution for an image and its PSF."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -21,32 +20,30 @@ from .._model.noise_model import ChannelNoise, NoiseModel
 from .._model.point_spread import PSF
 from .._noise.estimation import estimate_channel
 from .._noise.outliers import find_outliers
-from .blur_trial import BlurTrial
+from .blur_search import LOWEST_SIGMA, Best, best_on
 from .levels import Backgrounds, backgrounds, saturation
 from .search import Choice, choose_settings
 from .trial_crops import trial_crops
 
 _PIXELS_READ, _TRIAL_PIXELS, _TRIAL_VOXELS = 2**20, 2**16, 2**17
 _BLOCKS = 2**13  # in which a noise is measured
-# The loss is quadratic up to this many deviations of the noise.
-GAMMA = 3.0
-TOL = 2e-3
-# σ is halved from the first of these for as long as that helps. Without the denoiser it is higher.
-_HIGHEST_SIGMA, _LOWEST_SIGMA, _WITHOUT_DENOISER = 0.32, 0.01, 8
-# In the noise's variance: what a lower background has to gain.
-LOWER_GAIN = 0.02
+# Huber's loss is quadratic up to this many deviations of the noise.
+_GAMMA = 3.0
+# Going on beyond this only turns lines into rows of dots.
+_TOL = 2e-3
 # No PSF is known well enough to fit an image closer than this share of its range.
 _FINEST_NOISE = 1e-3
+# Of the correlation between neighbours.
+_LEAST_SMOOTHNESS, _SMOOTHNESS_ERROR = 0.6, 0.1
+_PLAIN_MISMATCH = 0.5
+_TOO_WIDE = (
+    "The image is sharper than this PSF allows, so it is sharpened only gently. Check the PSF's "
+    "width and the voxel size."
+)
 _DEFAULTS = {
-    "method": "deconvolve-map",  "tol": TOL, "denoise_first": True,
+    "method": "deconvolve-map",  "tol": _TOL, "denoise_first": True,
     "keep_brightness": True, "remove_outliers": True, "find_outliers": True,
 }  # fmt: skip
-
-
-class _Found(NamedTuple):
-    sigma: float
-    background: float
-    saturation: float | None
 
 
 def usual_settings(psf: PSF, given: Mapping[str, Any]) -> Settings:
@@ -77,29 +74,42 @@ def choose_deconvolution(
         model = NoiseModel(channels=tuple(own_noises), axis=axis)
         settings = settings.replace(noise_model=model, blend=None)
     noises = [
-        _not_too_fine(model.channels[index % len(model.channels)], sample)
+        _credible(model.channels[index % len(model.channels)], sample, psf.channel(index))
         for index, sample in enumerate(samples)
     ]
-    if any(noise not in model.channels for noise in noises):
-        settings = settings.replace(noise_model=NoiseModel(channels=tuple(noises), axis=axis))
+    if "noise_model" in given:
+        noises = [model.channels[index % len(model.channels)] for index in range(count)]
+    elif any(noise not in model.channels for noise in noises):
+        model = NoiseModel(channels=tuple(noises), axis=axis)
+        settings = settings.replace(noise_model=model, blend=None)
     deviation = max(noise.std for noise in noises)
     if not has_gamma:
-        settings = settings.replace(gamma=_rounded(GAMMA * deviation) or 1.0)
+        settings = settings.replace(gamma=_rounded(_GAMMA * deviation) or 1.0)
 
-    found = []
+    # The quadratic loss makes no flat tops and forgives a PSF more, so Huber's has to earn its place.
+    is_open = not (has_gamma or "curve" in given)
+    found: list[Best] = []
+    tops = []
     for index, (noise, planes) in enumerate(zip(noises, samples, strict=True)):
         with pool.part(0.3 + 0.7 * index / count, 0.3 + 0.7 * (index + 1) / count):
             own = _of_channel(settings, plan, index, noise, deviation)
             crops = _sample(image, plan, axis, index, None, count)
-            found.append(_choose(planes, crops, own, image.dtype, "sigma" in given, pool))
-    sigma = settings.sigma if "sigma" in given else max(one.sigma for one in found)
+            best, top = _choose(planes, crops, own, image.dtype, "sigma" in given, is_open, pool)
+        found.append(best)
+        tops.append(top)
+    sigmas = [one.sigma_for_edges or 0.0 for one in found]
+    if not all(sigmas):
+        sigmas = [one.sigma for one in found]
+        settings = settings.replace(curve=losses.Quadratic()) if is_open else settings
     levels = Levels(
         background=tuple(one.background for one in found),
-        saturation=tuple(one.saturation for one in found),
-        weight=tuple(_rounded((sigma / one.sigma) ** 2) if one.sigma else 1.0 for one in found),
+        saturation=tuple(tops),
+        weight=tuple(_rounded((max(sigmas) / one) ** 2) if one else 1.0 for one in sigmas),
         axis=axis,
     )
-    return Choice(settings.replace(sigma=sigma, levels=given.get("levels") or levels), (), 1.0)
+    is_too_wide = max(one.mismatch for one in found) > _PLAIN_MISMATCH
+    settings = settings.replace(sigma=max(sigmas), levels=given.get("levels") or levels)
+    return Choice(settings, (_TOO_WIDE,) * is_too_wide, 1.0)
 
 
 def _with_noise(image: Any, settings: Settings, pool: ThreadPool) -> Settings:
@@ -122,14 +132,19 @@ def _sample(
     return one
 
 
-def _not_too_fine(noise: ChannelNoise, sample: Array) -> ChannelNoise:
-    """An image without noise counts as having a little."""
+def _credible(noise: ChannelNoise, sample: Array, psf: PSF) -> ChannelNoise:
+    """Noise as smooth as the PSF is the specimen. An image without noise counts as having some."""
     values = sample[np.isfinite(sample)]
     if not values.size:
         return noise
     low, high = np.quantile(values, [0.001, 0.999])
     least = _rounded(_FINEST_NOISE * float(high - low or np.ptp(values)))
-    if noise.variance(high) >= least**2:
+    [blur] = psf.arrays
+    alike = np.vdot(blur[..., 1:], blur[..., :-1]) / np.vdot(blur, blur)
+    smoothness = min((*lags, 0.0)[0] for lags in noise.correlation[-(sample.ndim - 1) :])
+    if smoothness > max(alike - _SMOOTHNESS_ERROR, _LEAST_SMOOTHNESS):
+        least = max(least, _rounded(noise.std * noise._power(1, 8)[-1] ** 0.5))
+    elif noise.variance(high) >= least**2:
         return noise
     return ChannelNoise(std=least, floor=least**2, level=float(values.min()))
 
@@ -157,15 +172,17 @@ def _choose(
     settings: Settings,
     dtype: np.dtype[Any],
     has_sigma: bool,
+    loss_is_open: bool,
     pool: ThreadPool,
-) -> _Found:
+) -> tuple[Best, float | None]:
+    """For one channel: what the trials give, and the saturation."""
     assert settings.noise_model is not None
     [noise], plan = settings.noise_model.channels, Plan.of(crops, settings)
     for sample, plane in ((planes, tuple(range(1, planes.ndim))), (crops, plan.plane)):
         _keep_to_specimen(sample, plane, noise, pool)
-    fallback = settings.sigma if has_sigma else _LOWEST_SIGMA
+    fallback = settings.sigma if has_sigma else LOWEST_SIGMA
     if not np.isfinite(planes).any():
-        return _Found(fallback, noise.level, None)
+        return Best(fallback, noise.level), None
     top = saturation(planes, dtype, noise)
     low = backgrounds(planes, noise)
     if settings.background is not None:
@@ -174,24 +191,18 @@ def _choose(
         top = None
     crops = crops[np.isfinite(crops).reshape(len(crops), -1).any(axis=1)]
     if not (noise.std and fallback and len(crops)) or (has_sigma and low.darkest == low.lowest):
-        return _Found(fallback, low.darkest, top)
+        return Best(fallback, low.darkest), top
 
     pixels = _TRIAL_VOXELS if len(plan.axes) == 3 else _TRIAL_PIXELS
     within = [axis - 1 for axis in plan.plane]
     crops, shares = trial_crops(crops[:, None], spatial_steps(plan), within, noise.std, pixels)
     if settings.saturation is None:
         settings = settings.replace(saturation=top)
-    trial = BlurTrial(crops[:, 0], shares, settings, pool)
-    highest = _HIGHEST_SIGMA * (1 if settings.denoise_first else _WITHOUT_DENOISER)
-    start = settings.sigma if has_sigma else highest / 2
-    background = low.darkest
-    if low.lowest < low.darkest:
-        lower = trial.risk(start, low.lowest)
-        if lower < trial.risk(start, low.darkest) - LOWER_GAIN:
-            background = low.lowest
-    if has_sigma:
-        return _Found(settings.sigma, background, top)
-    return _Found(_best_sigma(lambda s: trial.risk(s, background), highest, pool), background, top)
+    given = settings.sigma if has_sigma else None
+    for_edges = None
+    if loss_is_open:
+        settings, for_edges = settings.replace(curve=losses.Quadratic()), settings.loss
+    return best_on(crops[:, 0], shares, settings, given, for_edges, low, pool), top
 
 
 def _keep_to_specimen(
@@ -204,22 +215,6 @@ def _keep_to_specimen(
         crops[outliers.at] = outliers.replacements
         if (absent := _absent(crops[None], [noise], plane)) is not None:
             crops[absent] = np.nan
-
-
-def _best_sigma(risk: Callable[[float], float], highest: float, pool: ThreadPool) -> float:
-    sigmas = highest / 2.0 ** np.arange(round(math.log2(highest / _LOWEST_SIGMA)) + 1)
-    risks: list[float] = []
-    for sigma in sigmas.tolist():
-        pool.report(len(risks) / len(sigmas))
-        risks.append(risk(sigma))
-        if len(risks) > 1 and risks[-1] >= risks[-2]:
-            break
-    best = int(np.argmin(risks))
-    if not 0 < best < len(risks) - 1:
-        return float(sigmas[best])
-    before, least, after = risks[best - 1 : best + 2]
-    shift = (before - after) / (2 * (before - 2 * least + after))
-    return _rounded(sigmas[best] / 2**shift)
 
 
 def _rounded(value: float) -> float:

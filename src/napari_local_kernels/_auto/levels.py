@@ -8,7 +8,7 @@ import numpy as np
 from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise
 
-_BLOCK_SIDE = 8
+_BLOCK_SIDE, _FEWEST_BLOCKS = 8, 8
 # The darkest of many block means lies about 4 of their deviations below a flat background.
 _FLAT_DEVIATIONS = 6.5
 # So much of an image at its darkest level is surely its background.
@@ -29,8 +29,10 @@ def backgrounds(planes: Array, noise: ChannelNoise) -> Backgrounds:
     variance = noise.floor * math.prod(powers) / math.prod(sides)
     deviation = math.sqrt(variance + sum(np.square(noise.stripes)) / _BLOCK_SIDE)
     flat = means[means <= means.min() + _FLAT_DEVIATIONS * deviation]
-    darkest = lowest = float(np.median(flat))
-    if flat.size < _CERTAIN_SHARE * means.size:
+    darkest = lowest = min(float(np.median(flat)), float(np.nanmean(planes)))
+    if means.size < _FEWEST_BLOCKS:
+        darkest = lowest = float(np.nanmin(planes))
+    elif flat.size < _CERTAIN_SHARE * means.size:
         lowest = darkest - float(np.ptp(means))
         if noise.offset is not None:
             lowest = min(max(lowest, noise.offset), darkest)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 _MARGINS_PER_HALO, _LEAST_HALO = 2, 12
 # float32 cannot reach a finer tolerance.
 _FINEST_FLOAT32_TOL = 1e-5
+# Noise alone takes a sixth of a flat background one deviation below it.
+_MOST_BELOW_BACKGROUND = 0.3
 _DENOISING_SHARE = 0.15  # of the time
 _USED_BY_BOTH = (
     "psf", "denoise_first", "blend", "fast", "levels", "background", "saturation",
@@ -71,6 +73,23 @@ class Deconvolution(Method):
 
     @abstractmethod
     def converge(self, problem: InverseProblem) -> Convergence: ...
+
+    def faults_on(self, crop: Callable[[], Array], pool: ThreadPool) -> list[str]:
+        """Settings from another image bring its background along."""
+        if self.settings.background is not None or not self.settings.levels:
+            return []
+        image, index = crop(), [0] * len(self.geometry.shape)
+        if self.imaging.axis not in (None, 0):  # the crop does not say which channel it is
+            channels = [min(self.imaging.channels, key=lambda one: one.term.background)]
+        else:
+            channels = list(self.imaging.at(index, len(image)))
+        for plane, (_, term, _) in zip(image, channels, strict=False):
+            if np.mean(plane < term.background - term.floor**0.5) > _MOST_BELOW_BACKGROUND:
+                return [
+                    "much of the image lies below the background that the settings were made for, "
+                    "and is cut off; give `background`, or leave out `settings`"
+                ]
+        return []
 
     def sides(self) -> tuple[int, ...]:
         return self.geometry.near.sides

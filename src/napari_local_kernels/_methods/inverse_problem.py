@@ -60,6 +60,8 @@ class InverseProblem:
                 floor=own.floor if deviation else 1.0, level=own.level * (own.gain > 0)
             )
             terms.append(own)
+            if own.saturation < math.inf:  # rounding must not change which pixels are
+                out[plane.reshape(self._shape) >= channel.term.saturation] = own.saturation
         noises = [channel.noise for channel in channels]
         if (absent := _absent(image, noises, geometry.plane)) is not None:
             scaled[:, absent.reshape(self._shape)] = np.nan

@@ -58,13 +58,16 @@ class Compare(SettingsVerb):
         image, outputs = run.job.image, run.job.outputs
         local, solver = (Plan.of(image, view) for view in running.both_views(plan.settings))
         # The bound at a pixel needs the local result of all its partners.
-        bound_halo = np.add(local.halo, local.on_image_axes(solver.solver.gradient_reach(), 0))
+        bound_halo = np.array(local.halo)
+        if running.has_bound(solver.settings):
+            bound_halo += local.on_image_axes(solver.solver.gradient_reach(), 0)
         grid = chunks_for(run, solver, tuple(np.maximum(solver.halo, bound_halo).tolist()))
         records = {role: {**record, "shows": role} for role in COMPARED}
         for role, one in (("local", local), ("map", solver)):
             try_out(run, one)
             records[role]["settings"] = one.settings.to_dict()
-        work = partial(_compare_chunk, local, solver, statistics_for(run, local, grid))
+        statistics = statistics_for(run, local, grid), statistics_for(run, solver, grid)
+        work = partial(_compare_chunk, local, solver, statistics)
         figures = figures_of(run.stream(work, grid, records), self.peak)
         if self.previews:
             write_previews(image, outputs, records)
@@ -82,18 +85,18 @@ class Compare(SettingsVerb):
 def _compare_chunk(
     local_plan: Plan,
     map_plan: Plan,
-    statistics: Sequence[Array],
+    statistics: tuple[Sequence[Array], Sequence[Array]],
     chunk: Chunk,
     given: Array,
     pool: ThreadPool,
 ) -> tuple[list[Array], Tally]:
-    own = statistics_of_chunk(local_plan, statistics, chunk)
+    own, solvers = (statistics_of_chunk(local_plan, each, chunk) for each in statistics)
     start = time.perf_counter()
     with pool.part(0, 0.1):
         local, _ = denoise_chunk(local_plan, own, chunk, given, pool)
     middle = time.perf_counter()
     with pool.part(0.1, 0.9):
-        solved, outcome = denoise_chunk(map_plan, (), chunk, given, pool)
+        solved, outcome = denoise_chunk(map_plan, solvers, chunk, given, pool)
     end = time.perf_counter()
     residual = np.zeros(2)
     if running.has_bound(map_plan.settings):

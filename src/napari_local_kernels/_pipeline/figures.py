@@ -35,7 +35,7 @@ def figures_of(tallies: Sequence[Tally], peak: float | None) -> dict[str, Any]:
         "rms_difference": apart,
         "error_bound": None if math.isnan(bound) else bound,
         "converged": all(tally.outcome.converged for tally in tallies),
-        "iterations": max(len(tally.outcome.objective) - 1 for tally in tallies),
+        "iterations": max(tally.outcome.steps for tally in tallies),
         "residual": float(max(tally.outcome.residual for tally in tallies)),
         "local_seconds": sum(tally.local_seconds for tally in tallies),
         "map_seconds": sum(tally.map_seconds for tally in tallies),

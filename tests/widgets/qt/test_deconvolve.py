@@ -1,0 +1,127 @@
+"""Deconvolve, through its controls."""
+
+import shlex
+
+import napari
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtTest import QTest
+
+import napari_local_kernels as lk
+from deconvolution.scenes import gaussian, photographed, rms
+from driving import click, fill, pick, press, run, settings_of, settle, shown_settings
+from napari_local_kernels._cli.main import main
+from napari_local_kernels._widgets.qt.deconvolve import DeconvolveWidget
+from napari_local_kernels._widgets.state.folder import DECONVOLVE, FolderSession
+from napari_local_kernels._widgets.state.script import script_for_layers
+
+BLUR = gaussian(1.8, 1.8)
+TRUTH, IMAGE = photographed(BLUR)
+
+
+def describe_psf(widget, **values):
+    for name, text in values.items():
+        field = widget.psf_fields[name]
+        if hasattr(field, "choices"):
+            pick(field, text)
+        else:
+            field.text.native.selectAll()
+            QTest.keyClicks(field.text.native, str(text))
+    settle(widget)
+
+
+@pytest.fixture
+def widget(viewer, show):
+    viewer.add_image(IMAGE, name="cells", scale=(0.1, 0.1), units="um")
+    return show(DeconvolveWidget)
+
+
+@pytest.fixture
+def ready(widget):
+    describe_psf(widget, source="A Gaussian", gaussian=1.8)
+    return widget
+
+
+def test_run_waits_for_the_optics_and_says_which(widget):
+    assert not widget.run_button.enabled
+    assert "“NA”" in widget.warning.value
+    assert "Voxel" not in widget.warning.value
+    lens = {"numerical_aperture": 0.6, "refractive_index": 1, "emission_nm": 520}
+    describe_psf(widget, microscope="Widefield", **lens)
+    assert shown_settings(widget).psf == lk.psf.widefield(**lens, spacing=(0.1, 0.1))
+    assert list(widget.session.sections.planes) == ["XY"]
+    assert widget.run_button.enabled
+
+
+def test_the_result_is_the_functions_and_its_script_repeats_it(ready, viewer, monkeypatch):
+    [result] = run(ready)
+    assert result.name == "cells deconvolved"
+    assert_allclose(result.data, lk.deconvolve(IMAGE, lk.psf.gaussian(1.8)), rtol=1e-5)
+    monkeypatch.setattr(napari, "current_viewer", lambda: viewer)
+    script, names = script_for_layers([result]), {}
+    exec(script, names)
+    assert "lk.deconvolve(" in script
+    assert_array_equal(names["result"], result.data)
+
+
+def test_the_preview_and_both_views(ready, viewer):
+    fill(ready, curve="Quadratic loss", sigma=0.1)
+    press(ready, ready.preview_box)
+    assert rms(viewer.layers["cells preview"].data - TRUTH) < 0.6 * rms(IMAGE - TRUTH)
+    ready.views_box.value = True
+    local, solved, difference = run(ready)
+    assert settings_of(local).method == "deconvolve-local"
+    assert settings_of(solved).curve == lk.losses.Quadratic()
+    assert_array_equal(difference.data, local.data - solved.data)
+    assert difference.data.any()
+
+
+def test_a_layer_as_the_psf_of_a_volume_is_shown_in_xy_and_xz(viewer, show):
+    blur = gaussian(1.5, 1.2, 1.2)
+    truth, image = photographed(blur, (12, 32, 32), brightness=6000)
+    viewer.add_image(blur, name="psf")
+    viewer.add_image(image, name="stack", axis_labels=tuple("ZYX"))
+    widget = show(DeconvolveWidget)
+    describe_psf(widget, source="A layer", layer="psf")
+    assert list(widget.session.sections.planes) == ["XY", "XZ"]
+    assert rms(run(widget)[0].data - truth) < 0.6 * rms(image - truth)
+
+
+def test_each_selected_layer_gets_its_own_wavelength(widget, viewer):
+    viewer.add_image(IMAGE[::-1], scale=(0.1, 0.1), units="um")
+    viewer.layers.select_all()
+    describe_psf(
+        widget, microscope="Widefield", numerical_aperture=0.7, refractive_index=1,
+        emission_nm="450; 600",
+    )  # fmt: skip
+    blue, red = (lk.psf.widths(one.psf)[0] for one in widget.session.ready.values())
+    assert red / blue == pytest.approx(600 / 450, rel=0.05)
+
+
+def test_coarse_levels_get_a_psf_of_their_size(viewer, show):
+    blur = gaussian(3, 3)
+    truth, image = photographed(blur, (96, 96), brightness=20000)
+    coarse, half = (one.reshape(48, 2, 48, 2).mean(axis=(1, 3)) for one in (truth, image))
+    viewer.add_image([image, half], multiscale=True)
+    widget = show(DeconvolveWidget)
+    describe_psf(widget, source="A Gaussian", gaussian=3)
+    assert rms(run(widget)[0].data[1] - coarse) < 0.7 * rms(half - coarse)
+
+
+def test_a_folder_gets_the_widgets_psf_and_so_does_its_command(ready, viewer, tmp_path):
+    (tmp_path / "in").mkdir()
+    tifffile.imwrite(tmp_path / "in" / "a.tif", IMAGE)
+    click(ready.form.fields["remove_outliers"])
+    fill(ready, sigma=0.2)
+    [shown] = run(ready)
+    folder = FolderSession(viewer)
+    folder.source, folder.starts_from = str(tmp_path / "in"), DECONVOLVE
+    folder.run()
+    settle(folder)
+    folder.target = str(tmp_path / "again")
+    assert main(shlex.split(folder.command())[1:]) == 0
+    for name in ("in_deconvolved", "again"):
+        assert_allclose(tifffile.imread(tmp_path / name / "a.tif"), shown.data, rtol=1e-5)
+    assert not np.array_equal(shown.data, IMAGE)
