@@ -86,7 +86,7 @@ def choose_deconvolution(
     if not has_gamma:
         settings = settings.replace(gamma=_rounded(_GAMMA * deviation) or 1.0)
 
-    # The quadratic loss makes no flat tops and forgives a PSF more, so Huber's has to earn its place.
+    # The quadratic loss makes no flat tops and forgives a PSF more, so Huber's must do better.
     is_open = not (has_gamma or "curve" in given)
     found: list[Best] = []
     tops = []
