@@ -10,12 +10,10 @@ from contextlib import chdir
 from pathlib import Path
 
 import napari
-import numpy as np
 import tifffile
 from PIL import Image
 from qtpy.QtCore import QBuffer, QEvent
 from qtpy.QtWidgets import QApplication
-from scipy import ndimage
 
 from napari_local_kernels._samples import load
 
@@ -26,23 +24,11 @@ from driving import COMPARE, DENOISE, FOLDER, PLUGIN, click, pick, press, run, s
 PICTURES = Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT / "docs" / "images"
 
 
-def write_cells(path: Path, seed: int = 0) -> None:
-    """Simulated fibres, spots and nuclei, as the three channels of an ImageJ stack."""
-    random = np.random.default_rng(seed)
-    nuclei = ndimage.gaussian_filter(load("nuclei").data[10:22].astype(float), 1.2)
-    nuclei = np.clip((nuclei - 600) / 1000, 0, None)
-    field = ndimage.gaussian_filter(random.normal(size=nuclei.shape), (6, 9, 9), mode="wrap")
-    fibres = np.exp(-((field / field.std() / 0.2) ** 2) - 4 * nuclei)
-    spots = ndimage.gaussian_filter((random.random(nuclei.shape) < 1e-3) * 30.0, (1, 1.3, 1.3))
-    photons = np.stack([1 + 15 * spots, 1 + 8 * fibres, 2 + 25 * nuclei], axis=1)
-    counts = random.normal(100 + 4 * random.poisson(photons), 3).round().astype(np.uint16)
-    described = {
-        "axes": "ZCYX",
-        "unit": "um",
-        "spacing": 0.5,
-        "Ranges": (100, 170, 100, 160, 100, 230),
-    }
-    tifffile.imwrite(path, counts, imagej=True, resolution=(4, 4), metadata=described)
+def write_cells(path: Path) -> None:
+    """The sample as Fiji would have saved it."""
+    ranges = (400, 1400, 400, 1000, 400, 1300)
+    described = {"axes": "ZCYX", "unit": "um", "spacing": 0.5, "Ranges": ranges}
+    tifffile.imwrite(path, load("cells").data, imagej=True, resolution=(4, 4), metadata=described)
 
 
 def window(theme: str) -> napari.Viewer:
@@ -74,11 +60,12 @@ def save(widget, name: str) -> None:
 def a_day() -> None:
     Path("raw").mkdir()
     for number in range(1, 5):
-        write_cells(Path("raw", f"cells{number}.tif"), number)
+        write_cells(Path("raw", f"cells{number}.tif"))
     Path("raw/cells3.tif").write_bytes(Path("raw/cells3.tif").read_bytes()[:5000])
     viewer = window("dark")
     viewer.open("raw/cells1.tif")
     widget = dock(viewer, DENOISE)
+    viewer.layers[0].contrast_limits = (300, 1100)
     save(widget, "dropped")
     press(widget, widget.axes_form.calibrate_button)
     run(widget)

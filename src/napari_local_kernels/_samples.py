@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CAMERA_OFFSET, _COUNTS_PER_PHOTON, _READ_NOISE = 400.0, 20.0, 60.0
+_VOXEL = (0.5, 0.25, 0.25)
 
 
 class Sample(NamedTuple):
@@ -53,10 +54,27 @@ def _colour() -> Sample:
 
 
 def _nuclei() -> Sample:
+    return Sample(_exposed(10 + _nuclei_in_photons()), "ZYX", _VOXEL, ("µm",) * 3)
+
+
+def _cells() -> Sample:
+    """Drawn spots, fibres and nuclei, as three channels of which two are dim."""
+    from scipy import ndimage
+
+    random, nuclei = np.random.default_rng(2), _nuclei_in_photons()[10:22]
+    field = ndimage.gaussian_filter(random.normal(size=nuclei.shape), (6, 9, 9), mode="wrap")
+    fibres = 25 * np.exp(-np.square(5 * field / field.std()) - nuclei / 12)
+    spots = ndimage.gaussian_filter(1200.0 * (random.random(nuclei.shape) < 1e-3), (1, 1.3, 1.3))
+    photons = 2 + np.stack([spots, fibres, 0.6 * nuclei], axis=1)
+    spacing = (_VOXEL[0], 1.0, *_VOXEL[1:])
+    return Sample(_exposed(photons), "ZCYX", spacing, ("µm", None, "µm", "µm"))
+
+
+def _nuclei_in_photons() -> NDArray[np.float64]:
     """scikit-image bundles no 3-D micrograph, so these nuclei are drawn."""
     from scipy import ndimage
 
-    shape, spacing = (32, 192, 192), (0.5, 0.25, 0.25)
+    shape, spacing = (32, 192, 192), _VOXEL
     random = np.random.default_rng(1)
     places = np.moveaxis(np.indices(shape), 0, -1) * spacing
     chromatin = ndimage.gaussian_filter(random.normal(size=shape), np.divide(0.5, spacing))
@@ -66,8 +84,7 @@ def _nuclei() -> Sample:
         inside = np.square((places - centre) / random.uniform(3, 5, 3)).sum(axis=-1) < 1
         photons[inside] = random.uniform(30, 70)
     photons *= np.exp(0.2 * chromatin / chromatin.std())
-    blurred = ndimage.gaussian_filter(photons, (0.8, 0.8, 0.8))
-    return Sample(_exposed(10 + blurred), "ZYX", spacing, ("µm",) * 3)
+    return np.asarray(ndimage.gaussian_filter(photons, (0.8, 0.8, 0.8)))
 
 
 SAMPLES: dict[str, Callable[[], Sample]] = {
@@ -75,6 +92,7 @@ SAMPLES: dict[str, Callable[[], Sample]] = {
     "reference": lambda: _flat(_counts(_tissue_in_photons()).round().astype(np.uint16), "YX"),
     "colour": _colour,
     "nuclei": _nuclei,
+    "cells": _cells,
 }
 
 

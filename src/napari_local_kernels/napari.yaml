@@ -34,6 +34,9 @@ contributions:
     - id: napari-local-kernels.sample_nuclei
       title: Open the simulated nuclei
       python_name: napari_local_kernels._widgets.layers.samples:nuclei
+    - id: napari-local-kernels.sample_cells
+      title: Open the simulated cells
+      python_name: napari_local_kernels._widgets.layers.samples:cells
   readers:
     # Not TIFF, zarr, PNG or JPEG: napari would then ask at each drop which reader to use.
     - command: napari-local-kernels.read
@@ -70,6 +73,9 @@ contributions:
       - command: napari-local-kernels.deconvolve
       - command: napari-local-kernels.folder
   sample_data:
+    - key: cells
+      display_name: Simulated cells (3 channels, 3-D)
+      command: napari-local-kernels.sample_cells
     - key: micrograph
       display_name: Micrograph with noise (16-bit)
       command: napari-local-kernels.sample_micrograph

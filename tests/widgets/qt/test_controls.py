@@ -45,7 +45,7 @@ def test_what_is_typed_arrives_unrounded_and_stays_as_typed(viewer, source, deno
     settle(denoise)
     assert denoise.form.preset.current_choice == "Auto"
     pick(denoise.layer_box, "cells")
-    assert denoise.form.preset.current_choice == "Bilateral, changed"
+    assert denoise.form.fold_button.text.endswith("Settings: Bilateral, changed")
     assert denoise.form.fields["gamma"].text.value == "0.123456789012"
 
     window = denoise.form.fields["window"]
@@ -137,6 +137,29 @@ def test_axes_are_named_and_chosen_and_names_stay_text(viewer, denoise):
     viewer.add_points()  # napari resets the choices of magicgui's lists
     assert shown_settings(denoise).axes == (-2, -1)
     assert form.axes.current_choice == "Plane by plane (Y, X)"
+
+
+def test_neighbouring_frames_are_offered_for_a_movie_with_auto(viewer, source, denoise):
+    assert not denoise.form.time_box.visible
+    viewer.add_image(noisy_steps((4, 24, 24)), axis_labels=list("TYX"))
+    settle(denoise)
+    click(denoise.form.time_box)
+    click(denoise.form.fields["remove_outliers"])
+    assert (shown_settings(denoise).time_axis, shown_settings(denoise).remove_outliers) == (
+        -3,
+        True,
+    )
+    fill(denoise, preset="Bilateral")
+    assert not denoise.form.time_box.visible
+
+
+def test_long_messages_scroll_and_short_ones_do_not(source, denoise):
+    for lines, scrolls in ((3, False), (40, True), (1, False)):
+        denoise.session.say("\n".join(["a line"] * lines))
+        QApplication.processEvents()
+        assert denoise.notes.verticalScrollBar().isVisible() == scrolls
+        assert (denoise.status.native.height() > denoise.notes.height()) == scrolls
+        assert denoise.native.height() == 640
 
 
 def test_compare_lists_its_runs_and_labels_the_histogram(source, compare, choose_file, tmp_path):

@@ -237,7 +237,10 @@ def test_a_pyramid_gives_a_pyramid_that_overlays_it(viewer, denoise, lazy):
 
 @pytest.mark.parametrize(
     ("key", "filtered"),
-    [("micrograph", "Y, X"), ("reference", "Y, X"), ("colour", "Y, X"), ("nuclei", "Z, Y, X")],
+    [
+        *((key, "Y, X") for key in ("micrograph", "reference", "colour")),
+        *((key, "Z, Y, X") for key in ("nuclei", "cells")),
+    ],
 )
 def test_each_sample_opens_and_is_denoised_along_its_axes(viewer, plugin, bilateral, key, filtered):
     (sample,) = viewer.open_sample("napari-local-kernels", key)

@@ -1,6 +1,7 @@
 """A channel's look, as a file stores it and as napari shows it."""
 
 import dataclasses
+import zlib
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def _colormap(channel: Channel, index: int, count: int) -> Colormap:
         if np.abs(_table(usual).astype(int) - table).max() <= 1:
             return usual
     # napari knows a colormap by its name, so the name has to tell the tables apart.
-    name = "-".join(bytes(table[step]).hex() for step in (0, 85, 170, 255))
+    name = f"LUT {zlib.crc32(table.tobytes()):08x}"
     return Colormap(table / 255, name=name)
 
 

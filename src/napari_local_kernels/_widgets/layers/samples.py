@@ -31,3 +31,7 @@ def colour() -> list[LayerData]:
 
 def nuclei() -> list[LayerData]:
     return _layers("nuclei")
+
+
+def cells() -> list[LayerData]:
+    return _layers("cells")

@@ -24,7 +24,7 @@ from qtpy.QtWidgets import (
 from ..state.fields import Unreadable
 
 _TEXT_WIDTH, _LABEL_WIDTH, _TOOLTIP_WIDTH = 80, 116, 80
-_TALLEST_NOTES = 200
+_TALLEST_NOTES, _LONGEST_FOLD = 210, 40
 
 
 class Note(widgets.Label):
@@ -53,13 +53,21 @@ class Notes(QScrollArea):
         super().__init__()
         self._column = column(*notes)
         self.setWidget(self._column.native)
-        self.setWidgetResizable(True)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def fit(self) -> None:
-        needed = self.widget().layout().totalHeightForWidth(self.width())
-        self.setFixedHeight(min(max(needed, 0), _TALLEST_NOTES))
+        layout, width = self.widget().layout(), self.width()
+        scrolls = layout.totalHeightForWidth(width) > _TALLEST_NOTES
+        width -= scrolls * self.verticalScrollBar().sizeHint().width()
+        height = max(layout.totalHeightForWidth(width), 0)
+        policy = Qt.ScrollBarPolicy
+        self.setVerticalScrollBarPolicy(
+            policy.ScrollBarAlwaysOn if scrolls else policy.ScrollBarAlwaysOff
+        )
+        self.widget().setFixedSize(width, height)
+        self.setFixedHeight(min(height, _TALLEST_NOTES))
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
@@ -226,7 +234,9 @@ def fold(
 
 
 def rename_fold(made: widgets.PushButton, text: str) -> None:
-    made.text = f"{made.text[0]}  {text}"
+    """A long name must not widen the dock, and & must not mark a shortcut."""
+    text = text if len(text) <= _LONGEST_FOLD else f"{text[: _LONGEST_FOLD - 1]}…"
+    made.text = f"{made.text[0]}  {text.replace('&', '&&')}"
 
 
 def row(*parts: widgets.Widget, label: str = "") -> widgets.Container[Any]:

@@ -78,10 +78,9 @@ class SettingsForm:
         starts = [(name, name) for name in settings.starts]
         changed = settings.is_changed(layer)
         if changed or choice.stored:
-            starts.append((choice.start + ", changed" * changed, _CHANGED))
+            starts.append(("Changed" if changed else "Stored", _CHANGED))
         controls.offer(self.preset, starts, _CHANGED if changed or choice.stored else choice.start)
-        start = "stored" if choice.stored else choice.start
-        controls.rename_fold(self.fold_button, f"Settings: {start}{', changed' * changed}")
+        controls.rename_fold(self.fold_button, f"Settings: {choice.start}{', changed' * changed}")
         controls.put(self.same_box, settings.same_for_all)
         base = settings.base(layer)
         for name, reach in ((STRENGTH, 4), ("gamma", 10)):

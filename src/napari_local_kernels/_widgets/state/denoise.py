@@ -130,6 +130,8 @@ class DenoiseSession(Session):
 
     def show_removed(self, shown: bool) -> None:
         self.shows_removed, self.shows_before = shown, False
+        if shown and self.pairs():
+            self.status = ""  # makes room for the verdict on it
         for result, removed in list(self._removed.items()):
             if removed() not in self.viewer.layers:
                 del self._removed[result]

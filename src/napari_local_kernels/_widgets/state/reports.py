@@ -105,6 +105,8 @@ def _of_outliers(count: int, removed: bool) -> str:
 
 def _listed(values: Sequence[float], show: Any) -> str:
     """In the order of the channels, or else as a range."""
+    if len(set(map(show, values))) == 1:
+        return str(show(values[0]))
     if len(values) > _MOST_LISTED:
         return f"{show(min(values))} to {show(max(values))}"
     *others, last = map(show, values)
