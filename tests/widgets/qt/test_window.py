@@ -39,12 +39,15 @@ def mean_colour(viewer):
     return viewer.screenshot(canvas_only=True, flash=False)[..., :3].mean(axis=(0, 1))
 
 
+@pytest.mark.parametrize("split_first", [False, True])
 def test_a_dropped_stack_is_a_calibrated_composite_after_one_run_and_one_save(
-    window, dock, choose_file, tmp_path
+    window, dock, choose_file, tmp_path, split_first
 ):
     noisy, clean = write_stack(tmp_path / "cells.tif")
     widget = dock(DENOISE)
     window.window._qt_viewer._qt_open([str(tmp_path / "cells.tif")], stack=False)  # as a drop does
+    if split_first:
+        press(widget, widget.axes_form.calibrate_button)
     run(widget)
     choose_file()
     press(widget, widget.files.save_image)

@@ -171,6 +171,7 @@ def test_naparis_save_keeps_calibration_colours_names_and_records(
     assert [written.along(letter)[1:3] for letter in "ZX"] == [(0.4, "µm"), (0.1, "µm")]
     assert written.channel_names == ("DAPI", "a<b>&")
     assert [one.colour for one in written.channels] == [(0, 0, 255), (255, 0, 255)]
+    assert (written.kind == "imagej") == (suffix == ".tif")
     assert written.record["channels"] == [one.metadata["napari_local_kernels"] for one in added]
     if suffix != ".ome.tif":  # which has no place for it
         assert written.channels[1].display_range == (1000, 6000)

@@ -41,6 +41,11 @@ def channel_axis_of(layer: Image) -> int | None:
     return axis if axis >= 0 and layer.data.shape[axis] > 1 else None
 
 
+def place_of_channels(letters: str) -> int:
+    """Where C goes among these axes, in ImageJ's order."""
+    return len(letters) - len(letters.lstrip("TZ"))
+
+
 def axes_of(layer: Image) -> tuple[Axis, ...]:
     """The letter, step, unit and origin of each axis."""
     own, origin = _own_axes(layer), origin_of(layer)

@@ -11,7 +11,7 @@ from ..._api.settings import Settings
 from ..._methods.registry import METHODS
 from ..._model.noise_model import NoiseModel
 from ..._model.stabiliser import Stabiliser
-from .axes import axis_letters, channel_axis_of
+from .axes import axis_letters, channel_axis_of, place_of_channels
 from .origin import composites, origin_of
 
 _DIFFERENT = "The selected layers have different settings. Select one of them."
@@ -58,6 +58,11 @@ def for_their_file(each: dict[Image, Settings]) -> Settings:
     """One value for files like the one whose channels these layers are."""
     if len(set(each.values())) == 1:
         return next(iter(each.values()))
+    if not any(map(origin_of, each)) and len({one.data.shape for one in each}) == 1:
+        letters = axis_letters(next(iter(each)))
+        if "C" not in letters:  # they have no file, and would be saved as the channels of one
+            at = place_of_channels(letters)
+            return for_channels(list(each.values()), letters, f"{letters[:at]}C{letters[at:]}")
     layers = next(iter(composites(list(each))), ())
     origins = {one: origin for one in layers if (origin := origin_of(one))}
     file = next(iter(origins.values())).read() if origins else None

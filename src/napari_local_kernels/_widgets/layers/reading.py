@@ -1,6 +1,7 @@
 """Files as layers: calibrated, and with one layer for each channel."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,13 @@ def read_layers(path: Path) -> list[LayerData]:
 
 def channel_title(image: str, channel_name: str, index: int) -> str:
     return f"{image} {channel_name or f'C{index + 1}'}"
+
+
+def shared_name(names: Sequence[str]) -> str:
+    """The words with which the titles of all channels begin."""
+    words = zip(*(name.split(" ") for name in names), strict=False)
+    shared = (same[0] for same in takewhile(lambda each: len(set(each)) == 1, words))
+    return " ".join(shared) or names[0]
 
 
 def _layers_of(file: ImageFile, origin: Origin, title: str) -> list[tuple[Any, dict[str, Any]]]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from napari.layers import Image
 
 from ..._api.images import accept
@@ -44,6 +45,8 @@ def calibrate_and_split(viewer: Any, source: Image) -> list[Image]:
             name=titles[index], metadata=metadata, **without_axis(source, axes, axis),
             **look_of_channel(channel, index, count),
         )  # fmt: skip
+        if not channel.display_range and isinstance(levels[-1], np.ndarray):
+            _set_contrast(part, levels[-1])
         parts.append(part)
         added.append(part)
         for whole in made:
@@ -58,6 +61,15 @@ def calibrate_and_split(viewer: Any, source: Image) -> list[Image]:
     for offset, layer in enumerate(added):
         viewer.layers.insert(place + offset, layer)
     return parts
+
+
+def _set_contrast(layer: Image, pixels: Any) -> None:
+    """From the lowest value to the highest, the backgrounds of the channels add up to a haze."""
+    some = pixels.flat[:: pixels.size // 2**20 * 2 + 1].astype(float)
+    if (some := some[np.isfinite(some)]).size:
+        low, high = np.quantile(some, (0.05, 0.999))
+        if low < high:
+            layer.contrast_limits = low, high
 
 
 def _channel(layer: Image, axis: int, index: int) -> list[Any]:

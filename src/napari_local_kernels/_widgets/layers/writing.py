@@ -17,12 +17,12 @@ from ..._files.image_file import Axis, ImageFile
 from ..._files.writing import write_image
 from ..._version import __version__
 from . import results
-from .axes import axes_of, axis_letters, channel_axis_of
+from .axes import axes_of, axis_letters, channel_axis_of, place_of_channels
 from .channel_settings import for_channels
 from .colours import as_shown, with_colour
 from .geometry import levels_of
 from .origin import origin_of
-from .reading import LayerData
+from .reading import LayerData, shared_name
 
 
 class _Channels:
@@ -63,11 +63,12 @@ def as_file(layers: Sequence[Image]) -> tuple[ImageFile, dict[str, Any]]:
     origin, axes, pixels = origin_of(first), list(axes_of(first)), levels_of(first)[0]
     source = origin.read() if origin else None
     if len(layers) > 1:
-        place = int(axes[0].letter == "T")
+        place = place_of_channels(axis_letters(first))
         axes.insert(place, Axis("C"))
         pixels = _Channels([levels_of(layer)[0] for layer in layers], place)
+    # As that kind, a .tif is one that Fiji opens as a composite, wherever ImageJ can hold it.
     file = ImageFile(
-        pixels, (*axes, *[Axis("S")] * first.rgb), "tiff",
+        pixels, (*axes, *[Axis("S")] * first.rgb), "imagej",
         rgba=bool(first.rgb) and pixels.shape[-1] == 4, channels=_channels(layers, source),
     )  # fmt: skip
     if source:
@@ -101,7 +102,7 @@ def proposed_path(layers: Sequence[Image], ending: str) -> Path:
             stem += f"_{formats.safe_name(origin.channel_name) or f'C{origin.channel + 1}'}"
         keeps_floats = suffix.lower() in (*formats.TIFF_SUFFIXES, *formats.ZARR_SUFFIXES)
         return path.with_name(f"{stem}_{ending}{suffix if keeps_floats else '.tif'}")
-    name = results.record_of(layers[0]).get("source", layers[0].name)
+    name = shared_name([results.record_of(one).get("source", one.name) for one in layers])
     return Path(f"{formats.safe_name(name)}_{ending}.tif")
 
 

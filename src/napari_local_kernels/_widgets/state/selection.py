@@ -1,24 +1,18 @@
 """The layers to work on, which follow those that are selected in the viewer."""
 
 from collections.abc import Iterable
-from itertools import takewhile
 from typing import Any
 
 from napari.layers import Image
 from psygnal import Signal
 
 from ..layers.origin import composites
+from ..layers.reading import shared_name
 from ..layers.results import PREVIEW, role_of, source_of
 
 
 def image_layers(viewer: Any) -> list[Image]:
     return [one for one in viewer.layers if isinstance(one, Image) and role_of(one) != PREVIEW]
-
-
-def _shared_name(channels: tuple[Image, ...]) -> str:
-    words = zip(*(layer.name.split(" ") for layer in channels), strict=False)
-    shared = (same[0] for same in takewhile(lambda each: len(set(each)) == 1, words))
-    return " ".join(shared) or channels[0].name
 
 
 class Selection:
@@ -37,7 +31,10 @@ class Selection:
 
     def choices(self) -> dict[tuple[Image, ...], str]:
         """Each layer, all channels of each file, and the present selection."""
-        found = {one: f"{len(one)} channels of {_shared_name(one)}" for one in self._composites()}
+        found = {
+            channels: f"{len(channels)} channels of {shared_name([one.name for one in channels])}"
+            for channels in self._composites()
+        }
         found |= {(layer,): layer.name for layer in image_layers(self._viewer)}
         if len(self.layers) > 1:
             found.setdefault(self.layers, f"{len(self.layers)} layers: {self.layers[0].name}, …")
