@@ -190,7 +190,7 @@ def test_the_folder_widget_shows_each_file_and_the_failures(show, choose_file, t
     pick(widget.writing["dtype"], "Each source's type")
     run(widget)
     assert [widget.table.item(row, 1).text()[:4] for row in range(2)] == ["done", "fail"]
-    assert widget.problems.toPlainText().startswith("b.tif: ")
+    assert widget.problems.toPlainText().startswith("cannot read b.tif: ")
     assert tifffile.imread(tmp_path / "raw_denoised" / "a.tif").dtype == np.uint16
     click(widget.copy_button)
     assert "--strength 0.7" in QApplication.clipboard().text()

@@ -33,7 +33,7 @@ def test_auto_for_each_file_goes_on_past_a_failure_and_lists_it(folder, tmp_path
     (tmp_path / "raw cells" / "b.tif").write_bytes(b"II*\0 and no more")
     run(folder)
     assert stages(folder) == ["done", "failed", "done"]
-    assert [problem.split(":")[0] for problem in folder.problems] == ["b.tif"]
+    assert [problem.split(":")[0] for problem in folder.problems] == ["cannot read b.tif"]
     assert folder.status == "Of 3 files: 2 done, 1 failed."
     sources = [tifffile.imread(tmp_path / "raw cells" / name) for name in ("a.tif", "c.tif")]
     np.testing.assert_array_equal(results(tmp_path), [lk.denoise(image) for image in sources])

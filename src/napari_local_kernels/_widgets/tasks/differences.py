@@ -14,8 +14,8 @@ from ..._engine.tiles import Region
 from .crops import LARGE_CROP, centred
 
 _SAMPLED_VALUES = 2**20
-# With others, such as 4.5 or 9, napari's colour bar labels nothing but 0.
-_LABELLED_LIMITS = (1.1, 1.3, 1.6, 2.2, 2.6, 3.3, 4, 5.5, 7, 11)
+# For limits that begin with digits between these, napari's colour bar labels nothing but 0.
+_UNLABELLED = ((4, 5), (7, 10))
 
 
 class Removed(NamedTuple):
@@ -45,5 +45,8 @@ def display_limit(difference: Any) -> float:
     limit = 1.6 * np.quantile(some, 0.9) if some.size else 0
     if not limit and changed.size > some.size / 50:
         limit = 2 * np.median(changed)
-    decade = 10 ** math.floor(math.log10(limit or 1))
-    return float(decade * min(_LABELLED_LIMITS, key=lambda one: abs(one - limit / decade)))
+    decade = 10.0 ** math.floor(math.log10(limit or 1))
+    for ends in _UNLABELLED:
+        if ends[0] < limit / decade < ends[1]:
+            return decade * ends[int(limit / decade > sum(ends) / 2)]
+    return float(limit) or 1.0
