@@ -32,7 +32,8 @@ def look_of_channel(channel: Channel, index: int, count: int) -> dict[str, Any]:
 def as_shown(channel: Channel, layer: Image) -> Channel:
     """The channel with the layer's colours and display range."""
     low, high = map(float, layer.contrast_limits)
-    colours = {"colour": None, "colour_table": None} | colours_of(_table(layer.colormap))
+    colours: dict[str, Any] = {"colour": None, "colour_table": None}
+    colours |= colours_of(_table(layer.colormap))
     return dataclasses.replace(channel, display_range=(low, high), **colours)
 
 
