@@ -40,7 +40,7 @@ def first_run(image_comes_after: float) -> None:
     watch_until(10)
     widget.run_button.native.click()
     waited = seconds_until(lambda: len(viewer.layers) == 2)
-    print(waited, min(idle_at, default=float("nan")), statistics.median(turns), max(turns))
+    print(waited, min(idle_at, default=10), statistics.median(turns), max(turns))
     viewer.close()
 
 
@@ -53,7 +53,8 @@ def first_use() -> None:
         with tempfile.TemporaryDirectory() as empty:
             code = f"import responsiveness; responsiveness.first_run({delay})"
             waited, ready, *turns = in_new_process(code, {"NUMBA_CACHE_DIR": empty})
-        row(name, f"{waited:.1f} s", f"{ready:.1f} s", *map(milliseconds, turns))
+        compiled = f"{ready:.1f} s" if ready < 10 else "over 10 s"
+        row(name, f"{waited:.1f} s", compiled, *map(milliseconds, turns))
 
 
 def later_use() -> None:
