@@ -10,6 +10,7 @@ import napari
 import tifffile
 from npe2 import PluginManifest
 from qtpy.QtCore import QTimer
+from scipy import ndimage
 
 from napari_local_kernels._cli.main import main
 
@@ -50,6 +51,13 @@ def assert_denoised(image):
     assert abs(image.mean() / noisy.mean() - 1) < 0.02
 
 
+def assert_deconvolved(image):
+    """Blurred again, it explains the input better than the input does when blurred."""
+    ours, plain = (ndimage.gaussian_filter(one.astype(float), 1.5) for one in (image, noisy))
+    assert (ours - noisy).std() < (plain - noisy).std()
+    assert_denoised(ours)
+
+
 for name, count in ((DENOISE, 1), (COMPARE, 3)):
     added = run(open_widget(name))
     assert len(added) == count
@@ -57,7 +65,7 @@ for name, count in ((DENOISE, 1), (COMPARE, 3)):
 widget = open_widget("Deconvolve")
 pick(widget.psf_fields["source"], "A Gaussian")
 settle(widget)
-assert_denoised(run(widget)[0].data)
+assert_deconvolved(run(widget)[0].data)
 widget = open_widget(FOLDER)
 widget.source.value = str(Path("raw").resolve())
 run(widget)
@@ -69,7 +77,7 @@ assert_denoised(tifffile.imread("out.tif"))
 command("compare raw/in.tif -o compared")
 assert_denoised(tifffile.imread("compared/in_map.tif"))
 command("deconvolve raw/in.tif -o sharp.tif --gaussian 1.5")
-assert_denoised(tifffile.imread("sharp.tif"))
+assert_deconvolved(tifffile.imread("sharp.tif"))
 assert "192" in command("info raw/in.tif")
 command("reproduce paper --size 24")
 assert Path("paper/paper-table.csv").stat().st_size
