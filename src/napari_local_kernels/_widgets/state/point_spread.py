@@ -88,7 +88,7 @@ class PsfChoice:
         for name in FOR_EACH_CHANNEL:
             listed = [one.get(name) for one in each]
             if len(set(listed)) > 1 and all(isinstance(one, tuple) for one in listed):
-                values[name] = sum(listed, ())  # type: ignore[arg-type]
+                values[name] = tuple(number for one in listed for number in one or ())
         return {name: values.get(name) for name in _applying(values)}
 
     def values(self, layer: Image | None, axes: tuple[int, ...]) -> dict[str, Any]:
