@@ -181,6 +181,8 @@ def test_the_settings_of_a_composite_go_to_a_folder_and_come_back(
     write_stack(raw / "a.tif")
     storage.open_image(denoise, raw / "a.tif")
     settle(denoise)
+    if start == "Auto":  # joined channels must agree on whether blocks reach across planes
+        denoise.settings.set_layout(axes=(-2, -1))
     choose(denoise, start)
     shown = np.stack([layer.data for layer in run(denoise)], axis=1)
 
