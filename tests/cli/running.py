@@ -1,3 +1,5 @@
+import re
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -21,7 +23,10 @@ def command(tmp_path, monkeypatch, capsys):
             returned = main([*line.split(), *map(str, words)])
         except SystemExit as leaving:
             returned = leaving.code
-        finished = Finished(returned, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        if not sys.stderr.isatty():  # then whether a progress bar appears depends on the clock
+            err = re.sub(r"\r.*\r", "", err)
+        finished = Finished(returned, out, err)
         assert finished.status == status, finished.out + finished.err
         return finished
 

@@ -130,7 +130,7 @@ def test_a_vendors_file_gives_ome_tiffs_whose_names_stay_text(command, monkeypat
     scope = formats.Format("Scope", (".scope",), formats.FORMATS[0].reader, vendor=True)
     monkeypatch.setattr(formats, "FORMATS", (*formats.FORMATS, scope))
     monkeypatch.setattr(formats, "SUFFIXES", (*formats.SUFFIXES, ".scope"))
-    save_series("in/a.scope", ["../../up", 'a:b*"$(c)"'])
+    save_series("in/a.scope", ["../../up", "a:b*?$(c)|"])
     line = f"denoise in -o in {FILTER} --skip-finished"
     command(line)
     assert command(line).out.count("finished before") == 2

@@ -20,7 +20,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 from .vector_ir import numba_config
 

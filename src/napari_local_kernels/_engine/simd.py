@@ -18,7 +18,7 @@ from .vector_ir import Vector, broadcast, numba_config
 # numba's annotations lose a parameter of the intrinsics that are declared with options.
 intrinsic: Any = extending.intrinsic
 #: For a function that only compiled loops call. It may allocate nothing. Constants stay constant.
-subroutine: Any = njit(
+subroutine: Any = njit(  # type: ignore[call-overload, unused-ignore]
     error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
 )
 
@@ -90,7 +90,8 @@ def strided_sum(_: Any, array: Any, index: Any, step: Any, terms: Any, count: An
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         data, at, stride, wanted = values[:4]
-        end, totals = builder.append_basic_block(), []
+        end = builder.append_basic_block()
+        totals: list[tuple[Vector, Any]] = []
         for term in range(1, MOST_TERMS + 1):
             address = _address(context, builder, array, data, at, lanes)
             total = Vector(builder, builder.load(address, align=1))
