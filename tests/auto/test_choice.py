@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_local_kernels import Settings, denoise, tune
-from napari_local_kernels._auto import descent
-from napari_local_kernels._auto.risk import RiskEstimate
+from napari_local_kernels import Blend, Settings, compare, denoise, kernels, tune
+from scenes import error
 
 
 @pytest.fixture(scope="module", params=["white", "photons"])
@@ -112,19 +111,61 @@ def test_little_of_a_huge_array_is_read(axes):
     assert len(read) < huge.npartitions / 200
 
 
-@pytest.mark.parametrize("shape", [(512, 512), (30, 512, 512)])
-def test_the_search_keeps_to_its_budget(monkeypatch, rng, shape):
-    """Flat noise draws the search to the widest windows, which cost most."""
-    spent, estimate = [], RiskEstimate.__call__
+def test_strength_means_more_or_less_smoothing(counts):
+    chosen = tune(counts)
+    np.testing.assert_array_equal(denoise(counts, chosen.replace(sigma=0)), counts)
+    results = [denoise(counts, chosen.replace(sigma=sigma)) for sigma in (0.25, 0.5, 1, 1.5, 3)]
+    removed = [error(result, counts) for result in results]
+    assert removed == sorted(set(removed))
+    assert removed[1] == pytest.approx(removed[2] / 2, rel=1e-3)
+    wider = denoise(counts, chosen.replace(gamma=3 * chosen.gamma))
+    np.testing.assert_allclose(wider, results[-1], atol=1e-3)
 
-    def counted(risk, candidate):
-        if isinstance(candidate, descent.PatchFilter):
-            spent.append(risk.work(candidate))
-        return estimate(risk, candidate)
 
-    monkeypatch.setattr(RiskEstimate, "__call__", counted)
-    tune(rng.normal(100, 10, shape).astype(np.float32))
-    assert descent._BUDGET / 2 < sum(spent) < 1.4 * descent._BUDGET
+def test_the_fast_level_is_nearly_as_good(micrograph, rng):
+    noisy = rng.normal(micrograph, 20).astype(np.float32)
+    full, fast = (error(denoise(noisy, fast=fast), micrograph) for fast in (False, True))
+    assert full != fast < 1.25 * full
+
+
+def test_settings_without_a_noise_model_measure_each_image(counts):
+    chosen = tune(counts)
+    lazy = da.from_array(counts, 48)
+    for image in (counts, lazy):
+        result = denoise(image, chosen.replace(noise_model=None))
+        np.testing.assert_allclose(result, denoise(counts), atol=1e-3)
+
+
+def test_the_choice_is_compared_by_its_plain_form(counts):
+    chosen = tune(counts)
+    found = compare(counts, chosen)
+    np.testing.assert_array_equal(found.local, denoise(counts, chosen.replace(method="transform")))
+    assert found.solution.converged
+
+
+def test_only_new_settings_need_the_new_format(counts):
+    assert tune(counts).to_dict()["format"] == 2
+    assert Settings(kernels.Gaussian(3)).to_dict()["format"] == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"weights": [[("small", 0.5)]]}, "add up to 1"),
+        ({"weights": [[("tiny", 1)]]}, "an estimate must be one of"),
+        ({"drift": (9, 0)}, "drift"),
+        ({"drift": 1}, "along Y and X"),
+    ],
+)
+def test_a_wrong_blend_is_named(given, cause):
+    with pytest.raises(ValueError, match=cause):
+        Blend(**given)
+
+
+def test_a_choice_for_other_channels_is_refused(photograph, rng):
+    pair = rng.normal(photograph[:64, :64], np.array([3, 30])[:, None, None])
+    with pytest.raises(ValueError, match="2 channels along axis 0, and the image has 3; tune"):
+        denoise(pair[[0, 1, 1]], tune(pair, axes=(1, 2)))
 
 
 def test_progress_rises_to_one_and_can_cancel(counts):
@@ -149,6 +190,9 @@ def test_progress_rises_to_one_and_can_cancel(counts):
         (lambda: tune(np.ones((9, 9), complex)), "complex"),
         (lambda: tune(np.ones((0, 9))), "empty"),
         (lambda: tune(np.ones((9, 9)), axes=(0, 2)), "axes"),
+        (lambda: tune(np.ones((9, 9, 9)), time_axis=3), "time_axis"),
+        (lambda: tune(np.ones((9, 9, 9)), time_axis=0, axes=(0, 1)), "time_axis"),
+        (lambda: tune(np.ones((9, 9, 9)), time_axis=0, channel_axis=0), "must differ"),
         (lambda: denoise(np.ones((3, 4, 5, 6))), "4 spatial axes"),
         (lambda: denoise(np.ones((9, 9)), {"sigma": 1}), "settings must be"),
     ],

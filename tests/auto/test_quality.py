@@ -5,16 +5,8 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from napari_local_kernels import denoise, tune
-
-
-def error(result, clean):
-    return float(np.sqrt(np.nanmean(np.square(result - clean))))
-
-
-def best_blur(noisy, clean, axes=None):
-    widths = np.geomspace(0.3, 8, 15)
-    return min(error(ndimage.gaussian_filter(noisy, w, axes=axes), clean) for w in widths)
+from napari_local_kernels import denoise
+from scenes import bead, best_blur, error, exposed, filaments, gain_in_db
 
 
 def smeared(rng, shape):
@@ -74,8 +66,76 @@ def test_sparse_spots_keep_their_light(rng, photons):
     assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
 
 
-def test_even_noise_gets_no_stabiliser(photograph, rng):
-    assert tune(rng.normal(photograph, 10).astype(np.float32)).stabiliser is None
+def striped(image, rng, axis):
+    return image + np.expand_dims(rng.normal(0, 5, len(image)), axis)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        pytest.param(lambda x, c, rng: (striped(x, rng, 1), c), id="row noise"),
+        pytest.param(lambda x, c, rng: (striped(x, rng, 0), c), id="column noise"),
+        pytest.param(lambda x, c, rng: np.kron([x, c], np.ones((2, 2))), id="repeated"),
+        pytest.param(lambda x, c, rng: ndimage.zoom([x, c], (1, 2, 2), order=1), id="bilinear"),
+        pytest.param(lambda x, c, rng: ndimage.zoom([x, c], (1, 2, 2)), id="cubic"),
+        pytest.param(lambda x, c, rng: np.minimum([x, c], np.quantile(x, 0.75)), id="saturated"),
+        pytest.param(lambda x, c, rng: np.pad([x, c], [(0, 0), (40, 0), (0, 9)]), id="padded"),
+        pytest.param(lambda x, c, rng: (16 * x, 16 * c), id="12 bits in 16"),
+    ],
+)
+def test_cameras_against_the_best_blur(rng, spoil):
+    noisy, clean = spoil(*exposed(30 * filaments((160, 160))), rng)
+    result = denoise(noisy)
+    assert error(result, clean) < best_blur(noisy, clean)
+    assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
+
+
+def test_a_twentieth_of_a_photon(rng):
+    clean = filaments((256, 256), width=2)
+    clean *= 0.05 / clean.mean()
+    noisy = rng.poisson(clean)
+    result = denoise(noisy)
+    assert error(result, clean) < 1.05 * best_blur(noisy.astype(float), clean)
+    assert result.mean() == pytest.approx(noisy.mean(), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "photons", [(3000, 5), 100 * 0.55 ** np.arange(6)], ids=["dim channel", "bleaching"]
+)
+def test_the_dimmest_image_of_a_stack_does_as_well_as_alone(photons):
+    stack, clean = exposed(np.multiply.outer(photons, filaments(width=1.5)))
+    assert gain_in_db(denoise(stack, axes=(1, 2))[-1], denoise(stack[-1]), clean[-1]) > -0.5
+
+
+def test_regions_keep_their_mean_with_photon_noise(photograph, rng):
+    """Groups of similar blocks prefer the quieter ones, which are the darker."""
+    noisy = rng.poisson(np.tile(photograph, (2, 2)) / 20 + 1)
+    means = [image.reshape(4, 80, 4, 80).mean(axis=(1, 3)) for image in (denoise(noisy), noisy)]
+    assert np.sqrt(np.mean(np.square(means[0] / means[1] - 1))) < 0.005
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (16, 64, 64)])
+def test_pure_noise_comes_out_flat(rng, shape):
+    result = denoise(rng.normal(100, 10, shape))
+    assert result.std() < 0.5
+    assert np.ptp(result) < 8
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_beads_keep_their_height_light_and_width(width):
+    centres = [(20 + 29.25 * i, 20 + 29.1 * j) for i in range(4) for j in range(4)]
+    noisy, clean = exposed(2 + sum(300 * bead((128, 128), at, width) for at in centres))
+    measures = []
+    for image in (denoise(noisy, remove_outliers=True), clean):
+        corners = np.round(centres).astype(int) - 6
+        mean = np.mean([image[y : y + 13, x : x + 13] for y, x in corners], axis=0) - 104
+        measures.append([mean.max(), mean.sum(), np.sqrt(mean.sum() / mean.max())])
+    assert measures[0] == pytest.approx(measures[1], rel=0.04)
+
+
+def test_planes_with_nothing_in_common_are_filtered_apart():
+    noisy, clean = exposed(np.stack([30 * filaments((64, 64), seed) for seed in range(8)]))
+    assert gain_in_db(denoise(noisy), denoise(noisy, axes=(1, 2)), clean) > -0.2
 
 
 def test_a_signal_of_steps(rng):

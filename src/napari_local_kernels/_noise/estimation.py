@@ -41,7 +41,7 @@ def _despite_outliers(planes: Array, most_blocks: int, pool: ThreadPool) -> Meas
         # The rough figure takes photons in bright parts for outliers, and misses those in the dark.
         planes[outliers.at] = given
         rough, outliers = outliers, find_outliers(planes, (1, 2), measured.noise, pool)
-        if sharp := outliers.are_mostly_detail:
+        if sharp := outliers.are_mostly_detail(planes.size):
             outliers = find_outliers(planes, (1, 2), replace(measured.noise, sharp=True), pool)
         planes[outliers.at] = outliers.replacements
         if abs(len(outliers.places) - len(rough.places)) > _HARMLESS_SHARE * planes.size:
@@ -57,6 +57,11 @@ def _rough_noise(planes: Array) -> ChannelNoise:
     std = float(np.quantile(steps, 0.97)) / 3 if steps.size else 0.0
     if not std and np.count_nonzero(steps) > 0.015 * steps.size:  # single photons, or a mask
         std = float(np.median(steps[steps > 0]))
+    # Steps hold the specimen's slopes too. Second differences along both axes, of norm 6, do not.
+    some = planes[:: planes.size // 2**18 + 1, :512, :512]
+    bends = np.abs(np.diff(np.diff(some, 2, axis=1), 2, axis=2))
+    if (bends := bends[bends > 0]).size:
+        std = min(std, float(np.quantile(bends, 0.9)) / 6)
     return ChannelNoise(std=std, floor=std**2)
 
 

@@ -24,6 +24,7 @@ _AROUND = np.array(_NEAREST + [(sign * y, sign * x) for y, x in _NEXT for sign i
 _NOISE_UP_TO = (5.5, 6.5)
 # As a multiple of the noise's variance; and in standard deviations, for a sharp specimen.
 _DETAIL, _BEYOND_ANY_DETAIL = 2.0, 20.0
+_HARDLY_ANY = 8e-4
 
 
 class Outliers(NamedTuple):
@@ -38,11 +39,11 @@ class Outliers(NamedTuple):
     def at(self) -> tuple[Array, ...]:
         return tuple(self.places.T)
 
-    @property
-    def are_mostly_detail(self) -> bool:
+    def are_mostly_detail(self, pixels: int) -> bool:
         """A camera's faults lie anywhere. What stands out only amid detail belongs to it."""
         amid = np.count_nonzero(self.amid_detail)
-        return bool(amid > 2 * (len(self.places) - amid) + 4)
+        elsewhere = len(self.places) - amid
+        return bool(amid > 2 * elsewhere + 4 and elsewhere < _HARDLY_ANY * pixels)
 
     @classmethod
     def none(cls, ndim: int) -> "Outliers":

@@ -21,6 +21,8 @@ _MOST_BINS, _BLOCKS_IN_A_BIN = 24, 48
 _LEAST_GROWTH = 1.5
 _MOST_TEXTURE = 0.4
 _LAGS = 8
+# Noise alone gives hardly any block so many times the usual power at high frequencies.
+_MOST_EXCESS = 3.0
 
 
 class Measured(NamedTuple):
@@ -116,6 +118,8 @@ def _fit_growth(
         return even
     points = []
     for members in np.split(order, cuts * _BLOCKS_IN_A_BIN):
+        # Hot pixels can hide in bright detail, and would lift a mean.
+        members = members[fast[members] <= _MOST_EXCESS * np.quantile(fast[members], 0.4)]
         quiet = members[quietest(slow[members], fast[members], 0.1)]
         points.append((means[quiet].mean(), middle[quiet].mean(), fast[quiet].mean(), len(quiet)))
     brightness, in_middle, variance, counts = np.array(points).T

@@ -1,0 +1,128 @@
+"""The noise model, against noise that the test has made."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from napari_local_kernels import ChannelNoise, NoiseModel, Settings, estimate_noise, kernels
+from napari_local_kernels._api.measuring import noise_level
+from scenes import exposed, filaments
+
+PLAIN = Settings(kernels.Constant())
+
+
+def estimate(image):
+    (noise,) = estimate_noise(image).channels
+    return noise
+
+
+@pytest.mark.parametrize("level", [5, 15, 50])
+def test_white_noise(photograph, rng, level):
+    noise = estimate(rng.normal(photograph, level))
+    assert noise.std == pytest.approx(level, rel=0.1)
+    assert (noise.gain, noise.offset, noise.stripes) == (0, None, (0, 0))
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick"])
+def test_texture_is_not_noise(rng, name):
+    assert estimate(rng.normal(getattr(data, name)()[:256, :256], 5)).std < 6.5
+
+
+@pytest.mark.parametrize("widths", [(0.5, 0.5), (0, 0.7), (0.7, 0.7)])
+def test_correlated_noise(micrograph, rng, widths):
+    added = ndimage.gaussian_filter(rng.normal(size=micrograph.shape), widths)
+    added *= 15 / added.std()
+    noise = estimate(micrograph + added)
+    assert noise.std == pytest.approx(15, rel=0.1)
+    for axis, lags in enumerate(noise.correlation):
+        measured = np.mean(added * np.roll(added, 1, axis)) / 15**2
+        assert (*lags, 0)[0] == pytest.approx(measured, abs=0.06)
+
+
+def test_repeated_pixels(micrograph, rng):
+    noise = estimate(rng.normal(micrograph, 10).repeat(3, axis=1))
+    assert noise.std == pytest.approx(10, rel=0.1)
+    assert noise.correlation[1][:2] == pytest.approx([2 / 3, 1 / 3], abs=0.06)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_rows_and_columns(micrograph, rng, axis):
+    offsets = np.expand_dims(rng.normal(0, 4, len(micrograph)), 1 - axis)
+    noise = estimate(rng.normal(micrograph, 8) + offsets)
+    assert noise.stripes == pytest.approx(np.eye(2)[axis] * 4, rel=0.25)
+    assert noise.std == pytest.approx(8, rel=0.1)
+
+
+@pytest.mark.parametrize("photons", [30, 1000])
+def test_a_cameras_gain_and_offset(photons):
+    noise = estimate(exposed(photons * filaments((256, 256)))[0])
+    assert noise.gain == pytest.approx(2, rel=0.12)
+    assert noise.offset == pytest.approx(100 - 3**2 / 2, abs=1.5)
+
+
+@pytest.mark.parametrize("height", [300, 1000, 1500, 60000])
+@pytest.mark.parametrize("seed", range(3))
+def test_hot_pixels_do_not_pass_for_photons(rng, height, seed):
+    frame = exposed(1500 * filaments((256, 256), seed, 0.75))[0]
+    frame[rng.random(frame.shape) < 0.005] += height
+    assert estimate(frame).gain == pytest.approx(2, rel=0.25)
+
+
+@pytest.mark.parametrize("layout", [{"channel_axis": 0}, {"axes": (1, 2)}], ids=str)
+def test_each_channel_has_its_own(micrograph, rng, layout):
+    model = estimate_noise(rng.normal(micrograph, np.array([2, 20])[:, None, None]), **layout)
+    assert model.axis == 0
+    assert model.std == pytest.approx((2, 20), rel=0.1)
+
+
+def test_padding_and_saturation_do_not_dilute_it(micrograph, rng):
+    image = np.pad(np.minimum(rng.normal(micrograph, 8), 150), 100)
+    assert estimate(image).std == pytest.approx(8, rel=0.1)
+
+
+def test_an_image_riddled_with_nan(micrograph, rng):
+    image = rng.normal(micrograph, 8)
+    image[rng.random(image.shape) < 0.2] = np.nan
+    assert estimate(image).std == pytest.approx(8, rel=0.2)
+
+
+def test_single_photons_are_noise(rng):
+    assert estimate(rng.poisson(0.05, (200, 200))).std == pytest.approx(0.05**0.5, rel=0.3)
+
+
+def test_lettering_on_a_ramp_has_no_noise(rng):
+    image = np.tile(np.arange(256.0), (128, 1))
+    image[40:48, 30:200] = 255 * (rng.random((8, 170)) < 0.4)
+    assert estimate(image).std < 0.5
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 65535])
+def test_noise_level_is_in_the_units_of_the_image(volume, rng, scale):
+    image = scale * rng.normal(volume, 7)
+    image.flat[::5000] = 1e4 * scale
+    assert noise_level(image, PLAIN) == pytest.approx(7 * scale, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "image",
+    [np.zeros((20, 20)), np.ones((1, 1)), np.arange(5.0), np.eye(40, dtype=bool), data.horse()],
+    ids=["zeros", "one pixel", "short", "bool", "drawing"],
+)
+def test_noise_level_is_a_usable_gamma_without_noise(image):
+    assert 0 < noise_level(image, PLAIN) <= 1
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: ChannelNoise(std=-1, floor=1), "std"),
+        (lambda: ChannelNoise(std=1, floor=1, correlation=[[2], []]), "correlation"),
+        (lambda: ChannelNoise(std=1, floor=1, stripes=[1]), "one entry for Y and one for X"),
+        (lambda: NoiseModel(channels=[{"std": 1}]), "needs the first two"),
+        (lambda: NoiseModel(channels=[{"std": 1, "floor": 1}] * 2), "needs the axis"),
+    ],
+)
+def test_a_wrong_model_is_named(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        make()

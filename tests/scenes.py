@@ -1,0 +1,42 @@
+"""Simulated specimens and cameras, so that tests of Auto know the truth."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def filaments(shape=(128, 128), seed=0, width=1.0):
+    """Winding lines of a brightness up to 1, on black."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 8 * width)
+    return ndimage.gaussian_filter(np.exp(-np.square(field / field.std() / 0.3)), width)
+
+
+def exposed(photons, seed=0):
+    """A frame with an offset of 100, a gain of 2 and read noise of 3; and the same without noise."""
+    rng = np.random.default_rng(seed)
+    frame = rng.normal(100 + 2 * rng.poisson(photons), 3)
+    return frame.round().astype(np.float32), 100 + 2 * photons
+
+
+def bead(shape, centre, width=1.0):
+    squares = sum(np.square(grid - at) for grid, at in zip(np.indices(shape), centre, strict=True))
+    return np.exp(-squares / (2 * width**2))
+
+
+def drifting(scene, frames, velocity, side):
+    """A square view of a scene that moves so many pixels a frame along Y and X."""
+    first = (len(scene) - side) // 2
+    views = (ndimage.shift(scene, np.multiply(velocity, t - frames / 2)) for t in range(frames))
+    return np.maximum([view[first : first + side, first : first + side] for view in views], 0)
+
+
+def error(result, clean):
+    return float(np.sqrt(np.nanmean(np.square(result - clean))))
+
+
+def gain_in_db(result, other, clean, where=...):
+    return 20 * np.log10(error(other[where], clean[where]) / error(result[where], clean[where]))
+
+
+def best_blur(noisy, clean, axes=None):
+    widths = np.geomspace(0.3, 8, 15)
+    return min(error(ndimage.gaussian_filter(noisy, w, axes=axes), clean) for w in widths)
