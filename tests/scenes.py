@@ -11,7 +11,7 @@ def filaments(shape=(128, 128), seed=0, width=1.0):
 
 
 def exposed(photons, seed=0):
-    """A frame with an offset of 100, a gain of 2 and read noise of 3; and the same without noise."""
+    """A frame with an offset of 100, a gain of 2 and read noise of 3; and it without noise."""
     rng = np.random.default_rng(seed)
     frame = rng.normal(100 + 2 * rng.poisson(photons), 3)
     return frame.round().astype(np.float32), 100 + 2 * photons

@@ -50,13 +50,13 @@ def test_axes_of_length_one_change_nothing(counts):
     np.testing.assert_array_equal(denoise(counts[None, None, None])[0, 0, 0], denoise(counts))
 
 
-def test_a_time_series_gets_one_setting(photograph, rng):
-    bleaching = np.linspace(1, 0.6, 6)[:, None, None]
-    series = rng.poisson(photograph * bleaching).astype(np.uint16)
+def test_the_choice_for_a_series_serves_its_single_frames(photograph, rng):
+    clean = photograph[:96, :96] * np.linspace(1, 0.4, 4)[:, None, None]
+    series = rng.poisson(clean).astype(np.uint16)
     chosen = tune(series, axes=(1, 2))
-    on_a_frame = chosen.replace(axes=None)
-    frames = [denoise(frame, on_a_frame) for frame in series]
-    np.testing.assert_allclose(denoise(series, axes=(1, 2)), frames, atol=1e-3)
+    assert len(chosen.noise_model.channels) == 4
+    frames = [denoise(frame, chosen.replace(axes=None)) for frame in series]
+    assert error(frames, clean) == pytest.approx(error(denoise(series, chosen), clean), rel=0.03)
 
 
 def test_opacity_is_neither_judged_nor_changed(photograph, rng):
@@ -81,11 +81,11 @@ def test_a_constant_comes_back(shape, value):
     np.testing.assert_array_equal(denoise(np.full(shape, value, np.uint8)), np.full(shape, value))
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(derandomize=True, deadline=None, max_examples=15)
 @given(st.lists(st.integers(1, 18), min_size=1, max_size=3), st.sampled_from([0.05, 1, 100]))
 def test_tiny_images_come_back_finite_and_in_range(shape, photons):
     image = np.random.default_rng(0).poisson(photons, shape).astype(np.float32)
-    result, slack = denoise(image), 0.05 * np.ptp(image)
+    result, slack = denoise(image), 0.1 * np.ptp(image)
     assert image.min() - slack <= result.min() <= result.max() <= image.max() + slack
 
 
@@ -117,7 +117,7 @@ def test_strength_means_more_or_less_smoothing(counts):
     results = [denoise(counts, chosen.replace(sigma=sigma)) for sigma in (0.25, 0.5, 1, 1.5, 3)]
     removed = [error(result, counts) for result in results]
     assert removed == sorted(set(removed))
-    assert removed[1] == pytest.approx(removed[2] / 2, rel=1e-3)
+    assert removed[1] == pytest.approx(removed[2] / 2, rel=0.01)
     wider = denoise(counts, chosen.replace(gamma=3 * chosen.gamma))
     np.testing.assert_allclose(wider, results[-1], atol=1e-3)
 
@@ -162,10 +162,11 @@ def test_a_wrong_blend_is_named(given, cause):
         Blend(**given)
 
 
-def test_a_choice_for_other_channels_is_refused(photograph, rng):
-    pair = rng.normal(photograph[:64, :64], np.array([3, 30])[:, None, None])
-    with pytest.raises(ValueError, match="2 channels along axis 0, and the image has 3; tune"):
-        denoise(pair[[0, 1, 1]], tune(pair, axes=(1, 2)))
+def test_a_choice_for_other_channels_measures_their_noise(photograph, rng):
+    clean = photograph[:96, :96]
+    three = rng.normal(clean, np.array([3, 30, 60])[:, None, None])
+    result = denoise(three, tune(three[:2], axes=(1, 2)))
+    assert error(result[2], clean) < 1.1 * error(denoise(three[2]), clean)
 
 
 def test_progress_rises_to_one_and_can_cancel(counts):

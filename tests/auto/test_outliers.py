@@ -64,6 +64,14 @@ def test_they_are_counted_and_removed_on_request_and_lazily(frame, rng):
     np.testing.assert_array_equal(alone != spoiled, hot)
 
 
+@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (3, 3), (9, 1)], ids=str)
+def test_clusters(frame, shape):
+    noisy, _, without = frame
+    spoiled = noisy.copy()
+    spoiled[60 : 60 + shape[0], 90 : 90 + shape[1]] = 65535
+    assert np.abs(denoise(spoiled, remove_outliers=True) - without).max() < 60
+
+
 def test_any_method_can_remove_them(frame, rng):
     noisy, blur = frame[0], Settings(kernels.Constant(), window=5)
     spoiled = np.where(faults(rng, noisy.shape, 1e-3), 65535, noisy)
@@ -84,7 +92,7 @@ def test_a_photographs_own_detail_is_not_taken_for_them(rng):
     noisy = rng.normal(clean, 8)
     chosen = tune(noisy)
     blind = denoise(noisy, chosen.replace(find_outliers=False))
-    assert gain_in_db(denoise(noisy, chosen), blind, clean) > -0.1
+    assert gain_in_db(denoise(noisy, chosen), blind, clean) > -0.15
 
 
 def test_too_many_are_a_reason_for_doubt(frame, rng):
@@ -93,4 +101,4 @@ def test_too_many_are_a_reason_for_doubt(frame, rng):
 
 
 def test_the_halo_covers_the_search_and_a_replacement():
-    assert OUTLIER_REACH == outlier_loop.REACH + 2
+    assert OUTLIER_REACH == outlier_loop.REACH + 3

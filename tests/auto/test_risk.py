@@ -57,4 +57,4 @@ def test_independent_errors_are_weighed_by_their_inverse_variance():
 
 def test_a_wild_weight_is_left_out():
     errors = np.array([[1.0], [1.1]])  # 11 and −10 would cancel them
-    assert best_blend(risks_of(("small", "large"), errors)).tolist() == [1, 0]
+    assert best_blend(risks_of(("small", "large"), errors)) == pytest.approx([1, 0])

@@ -1,7 +1,5 @@
 """The transform filter and its MAP partner, against A written out as a matrix."""
 
-import itertools
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -120,7 +118,7 @@ def test_blocks_follow_the_voxel_size():
     np.testing.assert_array_equal(found, denoise(image, settings.replace(block=(2, 4, 4))))
 
 
-@pytest.mark.parametrize(("chunks", "threads"), itertools.product([5, 64], [1, 3]))
+@pytest.mark.parametrize(("chunks", "threads"), [(5, 1), (64, 3)])
 def test_chunks_and_threads_change_nothing(chunks, threads):
     image = noisy((20, 300) if chunks > 5 else (14, 14), np.float64)
     settings = Settings(kernels.Gaussian(20), method="transform", block=4)

@@ -99,7 +99,7 @@ def _denoise(
         with pool.part(0.02, 1):
             outcome = plan.method.run(source, target, pool, placement)
     # All were replaced for the filter's sake. Now the likely ones come back, unless removed.
-    kept = outliers.real if plan.settings.sigma else np.ones(len(outliers.places))
+    kept = np.maximum(outliers.real, 1 - plan.settings.sigma)
     kept = np.where(outliers.certain & plan.settings.remove_outliers, 0, kept)
     target[outliers.at] = (1 - kept) * target[outliers.at] + kept * image[outliers.at]
     counted = within(outliers.places[outliers.certain, 1:], plan.without_channels(wanted))

@@ -8,10 +8,12 @@ import numpy as np
 
 from .._engine.threads import ThreadPool
 from .._methods.components import colour_mixtures
+from .._methods.registry import METHODS
 from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise, NoiseModel
 from .._noise.estimation import estimate_channel
 from .._noise.quiet_blocks import NO_NOISE, Measured, measure_in_blocks
+from ..kernels import Cauchy
 from .crops import sample_crops
 from .plan import Plan
 from .settings import Settings
@@ -61,12 +63,47 @@ def measure_noise(image: Any, plan: Plan, pool: ThreadPool, *, share: float = 1.
 
 
 def with_noise_model(image: Any, settings: Settings, pool: ThreadPool) -> Settings:
-    """Add the image's own model to settings that need one. Chunks and crops cannot do that."""
-    if not settings._lacks_noise_model:
+    """Give settings the image's own model if they lack one, or have one for other channels.
+
+    Chunks and crops cannot do that.
+    """
+    model = settings.noise_model
+    if not settings._lacks_noise_model and (model is None or _fits(model, image, settings)):
         return settings
-    plan = Plan.of(image, settings.replace(blend=None))
+    return settings.replace(**measured_anew(image, settings, pool))
+
+
+def measured_anew(image: Any, settings: Settings, pool: ThreadPool) -> dict[str, Any]:
+    """The image's own noise model, and the fields that have to change with it."""
     with pool.part(0, 0):
-        return settings.replace(noise_model=measure_noise(image, plan, pool).model)
+        model = measure_noise(image, _plan_for_measuring(image, settings), pool).model
+    changes: dict[str, Any] = {"noise_model": model}
+    blend, earlier = settings.blend, settings.noise_model
+    if blend and len(blend.weights) > 1 and (earlier or len(blend.weights) != len(model.channels)):
+        changes["blend"] = blend._for_any_channels()
+    # Such a method's γ is that of the noisiest channel.
+    if earlier and METHODS[settings.method].needs_noise_model:
+        then, now = (max(noise.std for noise in one.channels) for one in (earlier, model))
+        changes |= {"gamma": settings.gamma * now / then} if then and now else {"sigma": 0}
+    return changes
+
+
+def _plan_for_measuring(image: Any, settings: Settings) -> Plan:
+    layout = settings._only_layout()
+    if settings.time_axis is not None:
+        layout = layout.replace(curve=Cauchy(1.0), method="adaptive", time_axis=settings.time_axis)
+    return Plan.of(image, layout)
+
+
+def _fits(model: NoiseModel, image: Any, settings: Settings) -> bool:
+    if model.axis is None:
+        return True
+    plan = _plan_for_measuring(image, settings)
+    shape = plan.colours(np.broadcast_to(0, plan.shape)).shape
+    if not -len(shape) <= model.axis < len(shape):
+        return False
+    is_filtered = model.axis % len(shape) in (*plan.axes, plan.time_axis)
+    return not is_filtered and shape[model.axis] == len(model.channels)
 
 
 def noise_level(image: Any, layout: Settings) -> float:

@@ -99,6 +99,8 @@ class BlockGrid:
             adaptation = (*[nothing] * 4, 0.0, 0.0, 0)
             removed, prices = self._run(tile, sources, len(image), curves, adaptation, most)
             pull = tile.scatter(removed) / self._dtype.type(size * factor)
+            if len(image) > 1:  # a pixel that is absent from one channel stays in all
+                pull *= np.isfinite(image[:, *region]).all(axis=0)
             price = float(prices[tile.owned].sum(dtype=np.float64)) if loss else 0.0
             price *= len(image) / size / factor / factor
             return consume(Sums(region, pull, nothing, nothing, price))

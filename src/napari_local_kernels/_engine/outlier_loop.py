@@ -17,7 +17,7 @@ _THIRD, _FIFTH, _SIX = 0.55, 0.3, 0.44
 # Anything that has more pixels above half its height is a line or a corner.
 LARGEST_DEFECT = 24
 # A spike must be this many times the unevenness around it.
-_ABOVE_PAIRS, _ABOVE_SPIKES = 2.0, 2.5
+_ABOVE_PAIRS, _ABOVE_SPIKES, _CLUSTER = 2.0, 2.5, 12.0
 
 
 def build_outlier_loop() -> Callable[..., int]:
@@ -93,7 +93,8 @@ def build_outlier_loop() -> Callable[..., int]:
             if present < 3:
                 continue
             third, fifth = ranked[present // 3], ranked[present // 2]
-            roughness = third - ranked[present - 2]
+            # In a cluster, the third is an outlier too.
+            roughness = min(third - ranked[present - 2], _CLUSTER * (fifth - ranked[present - 1]))
             height = sign * deviations(value, sign * fifth)
             if not height > SUSPECT_AT:
                 continue

@@ -14,13 +14,13 @@ class Blocks(NamedTuple):
     strides: tuple[int, ...]
 
 
-# The side in the plane, and the most along depth or time where a block has one of them, or both.
+# The side in the plane, and the most along depth or time.
 _SIDES = {
-    "small": (8, 16, 4),
-    "medium": (16, 16, 4),
-    "large": (32, 16, 2),
-    "huge": (64, 1, 1),
-    "planar": (8, 1, 1),
+    "small": (8, 16),
+    "medium": (16, 16),
+    "large": (32, 16),
+    "huge": (64, 1),
+    "planar": (8, 1),
 }
 GROUP_SIDE = 8
 #: In squares of this side, groups keep the pilot's mean.
@@ -84,14 +84,13 @@ class BlockShapes:
 
     def blocks(self, name: str, *, sparse: bool = False) -> Blocks:
         """They overlap fourfold along each axis of the plane, or twofold if they are ``sparse``."""
-        side, alone, together = _SIDES[name]
-        most = alone if self.depth is None or self.time is None else together
+        side, most = _SIDES[name]
         wanted = dict.fromkeys(self.plane, side)
         if self.time is not None:
-            wanted[self.time] = most
+            wanted[self.time] = most if self.depth is None else min(most, 8)
         if self.depth is not None:
             even = 2 ** round(math.log2(_AXIAL_STRETCH * side / self.depth_step))
-            wanted[self.depth] = min(max(even, 2), most, 8)
+            wanted[self.depth] = min(max(even, 2), most, 8 if self.time is None else 4)
         # A block that is longer than its axis would hold the same noise twice.
         sides = tuple(
             min(wanted.get(axis, 1), 1 << length.bit_length() - 1)

@@ -25,6 +25,8 @@ SPOT_REACH = 2 * _RADIUS + _SPOT_RADIUS + 2
 # In standard deviations: where a spot starts to count, and where it counts in full. A flash must
 # stand out from two frames, which noise does more seldom.
 _IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75, 5.0)
+# A bead must stand out further: its raw height counts by this share.
+_BEAD_SHARE = 0.7
 _TILE_PIXELS, _SPECTRUM_SIDE = 2**18, 16
 
 
@@ -44,11 +46,15 @@ class Spots:
 
     def in_residual(self, removed: Array, region: Region) -> Array:
         """The spots in what a filter has removed from a region of the component."""
-        brightness = self._component.brightness[region]
+        image, brightness = self._component.image[region], self._component.brightness[region]
 
         def find(part: Region) -> Array | None:
             residual = np.nan_to_num(removed[part])
             height = self._blurred(residual, _FINDING)
+            # What a bead loses is too sharp to show there, but the bead itself stands out.
+            beads = self._blurred(np.nan_to_num(image[part]), _FINDING, mode="nearest")
+            beads = (beads - _along_ridges(beads, self._plane)) * _BEAD_SHARE
+            height = np.where(beads > np.abs(height), beads, height)
             return self._spots(residual, height, brightness[part], _IN_RESIDUAL)
 
         return self._by_tiles(find, removed.shape, None)
@@ -102,7 +108,10 @@ class Spots:
         places = np.nonzero(np.abs(height) > least)
         if not len(places[0]):
             return None
-        with_spot, height = self._blurred(brightness, _FINDING)[places], height[places]
+        with_spot, height = (
+            self._blurred(brightness, _FINDING, mode="nearest")[places],
+            height[places],
+        )
         without = with_spot - height if component.photon else with_spot
         # As in Anscombe's transform, the noise lies between that with the spot and that without.
         noise = sum(
@@ -120,15 +129,21 @@ class Spots:
         smooth += self._blurred(residual - smooth, _SMOOTHING, 2)
         return np.asarray(self._blurred(cover, 1.0, 2) * smooth)
 
-    def _blurred(self, array: Array, width: float, radius: int = _RADIUS) -> Array:
+    def _blurred(
+        self, array: Array, width: float, radius: int = _RADIUS, mode: str = "constant"
+    ) -> Array:
         from scipy import ndimage
 
-        return np.asarray(ndimage.gaussian_filter(array, width, radius=radius, axes=self._plane))
+        # A mirror would double the noise along the edges.
+        options = {"mode": mode, "radius": radius, "axes": self._plane}
+        return np.asarray(ndimage.gaussian_filter(array, width, **options))
 
 
 def _along_ridges(height: Array, plane: tuple[int, ...]) -> Array:
     """The most that a line through each pixel has on both sides. Blocks deal well with lines."""
-    padded = np.pad(height, [(_RADIUS * (axis in plane),) * 2 for axis in range(height.ndim)])
+    padded = np.pad(
+        height, [(_RADIUS * (axis in plane),) * 2 for axis in range(height.ndim)], "edge"
+    )
     directions = [(3, 0), (0, 3), (2, 2), (2, -2), (3, 1), (3, -1), (1, 3), (1, -3)]
 
     def moved(steps: tuple[int, ...], sign: int) -> Array:

@@ -1,7 +1,7 @@
 """How the adaptive filter combines its estimates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from . import checks
@@ -54,6 +54,12 @@ class Blend:
         limits = {"least": -FASTEST_DRIFT, "most": FASTEST_DRIFT}
         speeds = tuple(checks.number("the blend's drift", v, **limits) for v in self.drift)
         object.__setattr__(self, "drift", speeds)
+
+    def _for_any_channels(self) -> "Blend":
+        """With the mean of the channels' weights."""
+        sums = {name: sum(dict(one).get(name, 0) for one in self.weights) for name in ESTIMATES}
+        mean = [(name, total / len(self.weights)) for name, total in sums.items() if total]
+        return replace(self, weights=(tuple(mean),), mixes_colours=False)
 
     def _of(self, channel: int) -> Mapping[str, float]:
         return dict(self.weights[channel if len(self.weights) > 1 else 0])

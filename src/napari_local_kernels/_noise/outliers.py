@@ -95,7 +95,7 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
     ends = margin * (row + 1), flat.size - margin * row
     arguments = (flat, row, *ends, floor, noise.gain, around, *lists, np.empty(around.size), defect)
     count = compiled(outlier_loop.build_outlier_loop, (), arguments, allocates=False)(*arguments)
-    found, excesses, spikes = (listed[:count] for listed in lists)
+    found, excesses, spikes = _with_clusters(flat, around, *(listed[:count] for listed in lists))
     certain = excesses > outlier_loop.OUTLIER_AT
     given, flat[found] = flat[found], np.nan
     neighbours = flat[found[:, None] + around]
@@ -116,6 +116,26 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
         inside &= ~amid_detail | (excesses > _BEYOND_ANY_DETAIL)
     lists = [places, values + noise.level, certain, real, amid_detail]
     return Outliers(*(listed[inside] for listed in lists))
+
+
+def _with_clusters(
+    flat: Array, around: Array, found: Array, excesses: Array, spikes: Array
+) -> tuple[Array, Array, Array]:
+    """Inside a cluster, pixels stand out from too few neighbours. Its edge gives them away."""
+    edge = excesses > _BEYOND_ANY_DETAIL
+    near = found[edge, None] + around
+    heights = flat[near] - np.nanmedian(flat[near], axis=1, keepdims=True)
+    own = flat[found[edge], None] - (flat[near] - heights)
+    joined = (np.abs(heights - own) < np.abs(own) / 4)[:, : len(_NEAREST)]
+    added = np.setdiff1d(
+        near[:, : len(_NEAREST)][joined], found[excesses > outlier_loop.OUTLIER_AT]
+    )
+    others = ~np.isin(found, added)
+    return (
+        np.append(found[others], added),
+        np.append(excesses[others], np.full(len(added), np.inf)),
+        np.append(spikes[others], np.full(len(added), np.nan)),
+    )
 
 
 def within(places: Array, region: Region) -> Array:

@@ -4,14 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from .._api.measuring import measure_noise
+from .._api.measuring import measure_noise, measured_anew
 from .._api.plan import Plan
 from .._api.presets import layout_of
 from .._api.settings import Settings
 from .._engine.threads import ThreadPool
 from .._files.image_file import ImageFile
-from .._methods.registry import METHODS
-from .._model.blend import Blend
 from .._model.noise_model import ChannelNoise, NoiseModel
 from .psf_source import PsfSource
 from .record import Saved
@@ -71,14 +69,8 @@ def _with_noise(
             )
         return {"noise_model": moved}
     tracker.say("  the settings were made for other channels: measuring this image's noise")
-    here = measure_noise(pixels, plan, pool).model
-    changes: dict[str, Any] = {"noise_model": here}
-    if settings.blend and len(settings.blend.weights) > 1:
-        changes["blend"] = replace(settings.blend, weights=Blend().weights, mixes_colours=False)
-    if METHODS[settings.method].needs_noise_model:  # its γ is that of the noisiest channel
-        then, now = (max(noise.std for noise in one.channels) for one in (model, here))
-        changes |= {"gamma": settings.gamma * now / then} if then and now else {"sigma": 0}
-    return changes
+    axes = layout_of(layout) | {"time_axis": layout.time_axis}
+    return measured_anew(pixels, settings.replace(**axes), pool)
 
 
 def _moved(
