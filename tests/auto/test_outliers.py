@@ -101,4 +101,4 @@ def test_too_many_are_a_reason_for_doubt(frame, rng):
 
 
 def test_the_halo_covers_the_search_and_a_replacement():
-    assert OUTLIER_REACH == outlier_loop.REACH + 3
+    assert OUTLIER_REACH == outlier_loop.REACH + 4

@@ -14,7 +14,7 @@ _LEAST_EXPLAINED, _LEAST_AGREEMENT = 0.5, 8.0
 # Slower drift costs less than following it does.
 _SLOWEST = 0.02
 _FINE_STEPS = np.linspace(-1, 1, 41)
-NO_DRIFT = (0.0, 0.0)
+NO_DRIFT: tuple[float, ...] = (0.0, 0.0)
 
 
 def measure_drift(crops: Array) -> tuple[float, ...]:

@@ -14,6 +14,9 @@ SUSPECT_AT, OUTLIER_AT = 4.75, 6.5
 # at least 0.61 of its height, and the fifth 0.37. Anywhere on it, the four corners and either
 # pair beside a pixel have a mean of at least 0.45 of that pixel's height.
 _THIRD, _FIFTH, _SIX = 0.55, 0.3, 0.44
+# A few bright beads do not tell their own photon noise, so an outlier must be this many times as
+# high as a bead could be.
+_BEYOND_DOUBT = 1.4
 # Anything that has more pixels above half its height is a line or a corner.
 LARGEST_DEFECT = 24
 # A spike must be this many times the unevenness around it.
@@ -99,7 +102,7 @@ def build_outlier_loop() -> Callable[..., int]:
             if not height > SUSPECT_AT:
                 continue
             present = rank(here, 8, around.size, sign, 1)
-            base = min(ranked[present * 2 // 3], fifth) if present else fifth
+            base = lowest = min(ranked[present * 2 // 3], fifth) if present else fifth
             limit = base + min((third - base) / _THIRD, (fifth - base) / _FIFTH)
             # In sharp texture, a pixel may stand out as far as its neighbours differ.
             stands_out = sign * value - limit > roughness
@@ -115,6 +118,8 @@ def build_outlier_loop() -> Callable[..., int]:
             excess = min(height, sign * deviations(value, sign * limit) + 0.5)
             stands_out &= excess > SUSPECT_AT
             if stands_out and is_small(here, sign, (sign * value + fifth) / 2):
+                if sign * value - lowest < _BEYOND_DOUBT * (limit - lowest):
+                    excess = SUSPECT_AT
                 found[count], excesses[count], spikes[count] = here, excess, np.nan
                 count += 1
                 continue

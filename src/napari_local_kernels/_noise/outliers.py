@@ -126,10 +126,8 @@ def _with_clusters(
     near = found[edge, None] + around
     heights = flat[near] - np.nanmedian(flat[near], axis=1, keepdims=True)
     own = flat[found[edge], None] - (flat[near] - heights)
-    joined = (np.abs(heights - own) < np.abs(own) / 4)[:, : len(_NEAREST)]
-    added = np.setdiff1d(
-        near[:, : len(_NEAREST)][joined], found[excesses > outlier_loop.OUTLIER_AT]
-    )
+    joined = np.abs(heights - own) < np.abs(own) / 4
+    added = np.setdiff1d(near[joined], found[excesses > outlier_loop.OUTLIER_AT])
     others = ~np.isin(found, added)
     return (
         np.append(found[others], added),
