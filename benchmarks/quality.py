@@ -1,15 +1,16 @@
-"""How close Auto comes to the clean image, beside its peers and the presets, and how soon.
+"""How close Auto comes to the clean image, beside its peers and the presets.
 
-    python benchmarks/quality.py [FOLDER] [--only quality|time]
+    python benchmarks/quality.py frames FOLDER | photographs | noises | presets | picture FILE
 
-FOLDER holds set12/ (clean 8-bit images) and confocal/ (noisy/ and clean/, with the same names).
-Without it, only the images that come with scikit-image are used.
+FOLDER holds set12/ (clean 8-bit images), and confocal/ and widefield/ (each with noisy/ and clean/,
+under the same names). All but `noises` and `presets` need the package bm3d.
 """
 
 import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
@@ -17,18 +18,33 @@ from scipy import ndimage
 from skimage import color, data, restoration
 
 import napari_local_kernels as lk
-from measuring import at_most, heading, interleaved, noisy_photograph, row
+from measuring import heading, row
 from napari_local_kernels._api.measuring import noise_level
 from napari_local_kernels._api.presets import PRESETS, preset_settings
+from specimen import filaments
 
-Pairs = list[tuple[np.ndarray, np.ndarray]]
-
-TARGETS = {"Set12, white 25": 28.7, "confocal": 36.3}
-BUNDLED = (
-    "astronaut", "brick", "camera", "cell", "chelsea", "coins", "grass", "gravel",
-    "immunohistochemistry", "moon", "retina", "text",
+# Auto's constants were set on the first group, and never on the second.
+TUNED_ON = (
+    "astronaut", "brick", "chelsea", "coffee", "coins", "grass", "immunohistochemistry", "rocket",
 )  # fmt: skip
+HELD_OUT = ("clock", "gravel", "hubble_deep_field", "moon", "page", "retina", "text")
 SIDE = 256
+
+
+class Case(NamedTuple):
+    noisy: np.ndarray
+    clean: np.ndarray
+    level: float | None = None  #: of white noise, which BM3D is told
+    other_scale: bool = False  #: the reference has another gain and offset
+
+    def psnr(self, result: np.ndarray) -> float:
+        result, clean = result.astype(float), self.clean.astype(float)
+        if self.other_scale:
+            result = np.polyval(np.polyfit(result.ravel(), clean.ravel(), 1), result)
+        return float(10 * np.log10(255**2 / np.mean(np.square(result - clean))))
+
+
+Sets = Iterator[tuple[str, list[Case]]]
 
 
 def white(level: float, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -51,8 +67,6 @@ def smeared(widths: tuple[float, float], clean: np.ndarray, rng: np.random.Gener
 
 NOISES = {
     "white 5": partial(white, 5),
-    "white 15": partial(white, 15),
-    "white 50": partial(white, 50),
     "20 photons, read noise 2": partial(photons, 20, 2),
     "2 photons": partial(photons, 2, 0),
     "white 40, clipped": clipped,
@@ -67,107 +81,133 @@ def middle_in_grey(image: np.ndarray) -> np.ndarray:
     return grey[top : top + SIDE, left : left + SIDE]
 
 
-def with_noise(images: list[np.ndarray], add: Callable[..., np.ndarray]) -> Pairs:
+def bundled(names: tuple[str, ...]) -> list[np.ndarray]:
+    return [middle_in_grey(getattr(data, name)()) for name in names]
+
+
+def with_noise(images: list[np.ndarray], add: Callable[..., np.ndarray]) -> list[Case]:
     rng = np.random.default_rng(0)
-    return [(add(clean, rng).astype(np.float32), clean) for clean in images]
+    return [Case(add(clean, rng).astype(np.float32), clean) for clean in images]
 
 
-def data_sets(folder: Path | None) -> Iterator[tuple[str, Pairs]]:
-    if folder:
-        images = [iio.imread(path).astype(float) for path in sorted((folder / "set12").iterdir())]
-        yield "Set12, white 25", with_noise(images, partial(white, 25))
-        frames = sorted((folder / "confocal" / "noisy").iterdir())
-        references = folder / "confocal" / "clean"
-        yield "confocal", [(iio.imread(f), iio.imread(references / f.name)) for f in frames]
-    images = [middle_in_grey(getattr(data, name)()) for name in BUNDLED]
+def with_white_noise(images: list[np.ndarray], level: float) -> list[Case]:
+    return [case._replace(level=level) for case in with_noise(images, partial(white, level))]
+
+
+def frames(folder: Path) -> Sets:
+    for name in ("confocal", "widefield"):
+        paths = sorted((folder / name / "noisy").iterdir())
+        pairs = ((iio.imread(p), iio.imread(folder / name / "clean" / p.name)) for p in paths)
+        yield name, [Case(a.astype(np.float32), b, None, name == "widefield") for a, b in pairs]
+    images = [iio.imread(path).astype(float) for path in sorted((folder / "set12").iterdir())]
+    yield "Set12, white 25", with_white_noise(images, 25)
+
+
+def photographs() -> Sets:
+    for label, names in (("tuning", TUNED_ON), ("held-out", HELD_OUT)):
+        for level in (10, 25, 50):
+            yield f"{label}, white {level}", with_white_noise(bundled(names), level)
+
+
+def noises() -> Sets:
     for name, add in NOISES.items():
-        yield name, with_noise(images, add)
+        yield f"held-out, {name}", with_noise(bundled(HELD_OUT), add)
 
 
-def psnr(result: np.ndarray, clean: np.ndarray) -> float:
-    return float(10 * np.log10(255**2 / np.mean(np.square(result - clean.astype(float)))))
+def bm3d_peer(case: Case) -> np.ndarray:
+    """Told the level of white noise. Other noise is first made even, by our model of it."""
+    from bm3d import bm3d
+
+    if case.level:
+        return bm3d(case.noisy, case.level)
+    noise = lk.estimate_noise(case.noisy).channels[0]
+    if not noise.gain:
+        return bm3d(case.noisy, noise.std)
+    counts = np.maximum((case.noisy - noise.offset) / noise.gain + 3 / 8, 0)
+    even = bm3d(2 * np.sqrt(counts), 1.0)
+    return noise.offset + noise.gain * (np.square(even / 2) - 1 / 8)
 
 
-def nonlocal_means_peer(noisy: np.ndarray) -> np.ndarray:
+def nonlocal_means_peer(case: Case) -> np.ndarray:
     """With the settings that scikit-image's documentation advises."""
-    level = restoration.estimate_sigma(noisy)
-    return restoration.denoise_nl_means(noisy, 5, 6, 0.8 * level, sigma=level)
+    level = restoration.estimate_sigma(case.noisy)
+    return restoration.denoise_nl_means(case.noisy, 5, 6, 0.8 * level, sigma=level)
 
 
-def total_variation_peer(noisy: np.ndarray) -> np.ndarray:
-    weights = {"weight": np.geomspace(1, 200, 14)}
-    return restoration.calibrate_denoiser(noisy, restoration.denoise_tv_chambolle, weights)(noisy)
+def best_blur(case: Case) -> np.ndarray:
+    blurs = (ndimage.gaussian_filter(case.noisy, width) for width in np.geomspace(0.25, 10, 25))
+    return max(blurs, key=case.psnr)
 
 
-def best_blur(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
-    blurs = (ndimage.gaussian_filter(noisy, width) for width in np.geomspace(0.25, 10, 25))
-    return max(blurs, key=partial(psnr, clean=clean))
-
-
-def mean_psnr(method: Callable[[np.ndarray], np.ndarray], pairs: Pairs) -> str:
-    return f"{np.mean([psnr(method(noisy.astype('f4')), clean) for noisy, clean in pairs]):.2f}"
-
-
-def with_preset(name: str, noisy: np.ndarray) -> np.ndarray:
+def with_preset(name: str, case: Case) -> np.ndarray:
     layout = lk.Settings(lk.kernels.Constant(), axes=(0, 1))
-    return lk.denoise(noisy, preset_settings(name, noise_level(noisy, layout), layout))
+    return lk.denoise(case.noisy, preset_settings(name, noise_level(case.noisy, layout), layout))
 
 
-def print_quality(sets: dict[str, Pairs]) -> None:
-    heading(
-        "images and noise", "input", "Auto", "non-local means", "total variation", "best blur",
-        "Auto's worst against that blur", "largest shift of the mean",
-    )  # fmt: skip
-    for name, pairs in sets.items():
-        scores = []
-        for noisy, clean in pairs:
-            result, blurred = lk.denoise(noisy), best_blur(noisy.astype(np.float32), clean)
-            shift = abs(result.mean(dtype=float) / noisy.mean(dtype=float) - 1)
-            scores.append((psnr(result, clean), psnr(blurred, clean), shift))
-        ours, blurs, shifts = np.transpose(scores)
-        row(
-            name, mean_psnr(np.asarray, pairs),
-            f"{ours.mean():.2f}{' MISSED' * bool(ours.mean() < TARGETS.get(name, 0))}",
-            mean_psnr(nonlocal_means_peer, pairs), mean_psnr(total_variation_peer, pairs),
-            f"{blurs.mean():.2f}", f"{min(ours - blurs):+.2f}", f"{shifts.max():.2%}",
-        )  # fmt: skip
-    heading("images and noise", *PRESETS)
-    for name, pairs in sets.items():
-        row(name, *(mean_psnr(partial(with_preset, preset), pairs) for preset in PRESETS))
+METHODS: dict[str, Callable[[Case], np.ndarray]] = {
+    "input": lambda case: case.noisy,
+    "Auto": lambda case: lk.denoise(case.noisy),
+    "Auto, fast": lambda case: lk.denoise(case.noisy, fast=True),
+    "best blur": best_blur,
+    "non-local means": nonlocal_means_peer,
+}
 
 
-def print_times() -> None:
-    heading("work", "time", "target")
-    rng = np.random.default_rng(0)
-    # Strong noise on a smooth picture draws the search to its widest, slowest windows.
-    frame = rng.normal(data.cell()[:512, :512], 25)
-    colours = rng.normal(data.astronaut(), 25).astype(np.float32)
-    stack = noisy_photograph(100, 1024, 1024)
-    works = {
-        "`denoise`, 512² float32": partial(lk.denoise, frame.astype(np.float32)),
-        "`denoise`, 512² float64": partial(lk.denoise, frame),
-        "`denoise`, 512² RGB float32": partial(lk.denoise, colours, channel_axis=-1),
-        "`tune`, 100 × 1024², plane by plane": partial(lk.tune, stack, axes=(1, 2)),
-        "`tune`, 100 × 1024², 3-D": partial(lk.tune, stack),
-    }
-    for name, seconds in zip(works, interleaved(*works.values()), strict=True):
-        row(name, *at_most(seconds, 2, " s"))
+def print_table(sets: Sets, methods: dict[str, Callable[[Case], np.ndarray]]) -> None:
+    heading("images and noise", *methods)
+    for name, cases in sets:
+        means = (np.mean([case.psnr(run(case)) for case in cases]) for run in methods.values())
+        row(name, *(f"{mean:.2f}" for mean in means))
+
+
+def draw_picture(path: Path) -> None:
+    """Crops of a simulated specimen and of a micrograph, both with simulated photon noise."""
+    from matplotlib.figure import Figure
+
+    tissue = 255 - middle_in_grey(data.immunohistochemistry())
+    cases = with_noise([255 * filaments((SIDE, SIDE)) + 8], partial(photons, 4, 1))
+    cases += with_noise([tissue], partial(photons, 20, 1))
+    methods = {
+        "Simulated noise": METHODS["input"], "Best blur": best_blur, "BM3D": bm3d_peer,
+        "Auto": METHODS["Auto"],
+    }  # fmt: skip
+    figure = Figure(figsize=(10, 4.5), layout="constrained")
+    for case, panels in zip(cases, figure.subplots(len(cases), len(methods) + 1), strict=True):
+        results = {name: run(case) for name, run in methods.items()}
+        shown = {f"{name}, {case.psnr(one):.1f} dB": one for name, one in results.items()}
+        low, high = np.quantile(case.clean, [0.001, 0.999])
+        for panel, (title, image) in zip(
+            panels, (shown | {"Truth": case.clean}).items(), strict=True
+        ):
+            panel.imshow(
+                image[48:208, 48:208], "gray", vmin=low, vmax=high, interpolation="nearest"
+            )
+            panel.set_title(title, fontsize=10)
+            panel.set_axis_off()
+    figure.savefig(path, dpi=100)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--only", choices=["quality", "time"])
+    parts = parser.add_subparsers(dest="part", required=True)
+    for name in ("frames", "picture"):
+        parts.add_parser(name).add_argument("path", type=Path)
+    for name in ("photographs", "noises", "presets"):
+        parts.add_parser(name)
     options = parser.parse_args()
-    for part in ("set12", "confocal/noisy", "confocal/clean") if options.folder else ():
-        if not (options.folder / part).is_dir():
-            parser.error(f"{options.folder} has no {part}/")
-    if options.only != "time":
-        print_quality(dict(data_sets(options.folder)))
-    if options.only != "quality":
-        print_times()
+    match options.part:
+        case "frames":
+            print_table(frames(options.path), METHODS | {"BM3D": bm3d_peer})
+        case "photographs":
+            print_table(photographs(), METHODS | {"BM3D": bm3d_peer})
+        case "noises":
+            print_table(noises(), METHODS)
+        case "presets":
+            print_table(noises(), {name: partial(with_preset, name) for name in PRESETS})
+        case "picture":
+            draw_picture(options.path)
 
 
 if __name__ == "__main__":

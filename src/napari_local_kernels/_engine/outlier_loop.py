@@ -84,7 +84,7 @@ def build_outlier_loop() -> Callable[..., int]:
         for at in range(np.uintp(first), np.uintp(last)):
             value = plane[at]
             # Nearly all pixels end here: more than four neighbours are not far to either side.
-            margin = 3 * np.sqrt(floor + gain * max(value, 0.0)) / 2
+            margin = SUSPECT_AT * (np.sqrt(floor + gain * max(value, 0.0)) + np.sqrt(floor)) / 2
             below = above = 0
             for k in range(8):
                 step = plane[np.uintp(np.intp(at) + around[k])] - value

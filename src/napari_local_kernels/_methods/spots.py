@@ -108,10 +108,8 @@ class Spots:
         places = np.nonzero(np.abs(height) > least)
         if not len(places[0]):
             return None
-        with_spot, height = (
-            self._blurred(brightness, _FINDING, mode="nearest")[places],
-            height[places],
-        )
+        height = height[places]
+        with_spot = self._blurred(brightness, _FINDING, mode="nearest")[places]
         without = with_spot - height if component.photon else with_spot
         # As in Anscombe's transform, the noise lies between that with the spot and that without.
         noise = sum(
