@@ -58,7 +58,3 @@ def row(*cells: str) -> None:
 
 def milliseconds(seconds: float) -> str:
     return f"{1000 * seconds:.0f} ms" if seconds > 0.1 else f"{1000 * seconds:.1f} ms"
-
-
-def at_most(figure: float, target: float, unit: str) -> tuple[str, str]:
-    return f"{figure:.2f}{unit}", f"≤ {target:g}{unit}{' MISSED' * (figure > target)}"
