@@ -29,6 +29,20 @@ def test_texture_is_not_noise(rng, name):
     assert estimate(rng.normal(getattr(data, name)()[:256, :256], 5)).std < 6.5
 
 
+@pytest.mark.parametrize(("width", "level"), [(1.5, 2), (1.5, 20), (3, 2), (3, 10)])
+def test_a_dense_specimen_without_a_quiet_block_is_not_noise(rng, width, level):
+    field = ndimage.gaussian_filter(rng.normal(size=(128, 128)), width)
+    noise = estimate(rng.normal(100 * field / field.std(), level))
+    assert noise.std == pytest.approx(level, rel=0.05)
+    assert noise.correlation == ((), ())
+
+
+def test_the_gain_under_a_dense_specimen(rng):
+    field = ndimage.gaussian_filter(rng.normal(size=(256, 256)), 2.5)
+    noise = estimate(3 * rng.poisson(1000 * np.exp(0.6 * field / field.std())))
+    assert noise.variance(np.array([2500, 6000])) == pytest.approx([7500, 18000], rel=0.15)
+
+
 @pytest.mark.parametrize("widths", [(0.5, 0.5), (0, 0.7), (0.7, 0.7)])
 def test_correlated_noise(micrograph, rng, widths):
     added = ndimage.gaussian_filter(rng.normal(size=micrograph.shape), widths)

@@ -153,7 +153,10 @@ def test_other_channels_are_measured_anew(command, saved, axes, lengths, noise):
     save("b.tif", axes, *lengths, noise=noise)
     assert "other channels" in command(f"denoise b.tif -o c.tif --settings {saved}").out
     assert settings_of("c.tif").time_axis is None
-    assert np.all(error_of("c.tif", (-2, -1)) < 0.45 * np.array(noise))
+    command("denoise b.tif -o own.tif --fast")
+    errors = error_of("c.tif", (-2, -1))
+    assert np.all(errors < 0.5 * np.array(noise))
+    assert np.all(errors < 1.2 * error_of("own.tif", (-2, -1)))
 
 
 def test_saved_settings_on_other_noise_are_kept_with_a_warning(command):

@@ -56,13 +56,18 @@ def test_both_views_agree_and_can_be_compared(settings, result):
 @pytest.mark.parametrize(
     "options",
     [
-        {"loss": lk.losses.TotalVariation(2)}, {"loss": lk.losses.Welsch(30)}, {"sigma": 0.1},
+        {"loss": lk.losses.TotalVariation(2)}, {"loss": lk.losses.Huber(30)}, {"sigma": 0.1},
         {"method": "local"}, {"denoise_first": False}, {"gamma": 100},
     ],
     ids=str,
 )  # fmt: skip
 def test_what_is_not_given_is_chosen_to_suit(options):
     assert rms(lk.deconvolve(IMAGE, BLUR, **options) - TRUTH) < 0.65 * rms(IMAGE - TRUTH)
+
+
+def test_a_loss_that_is_not_convex_gains_in_whatever_minimum_it_ends():
+    result = lk.deconvolve(IMAGE, BLUR, loss=lk.losses.Welsch(30))
+    assert rms(result - TRUTH) < 0.8 * rms(IMAGE - TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +144,8 @@ def test_chunks_leave_seams_far_below_the_noise_and_keep_the_light(monkeypatch):
     assert cut.npartitions > 1
     cut = cut.compute()
     assert rms((cut - whole) / np.sqrt(whole - OFFSET)) < 0.15
-    assert np.sum(cut - OFFSET) == pytest.approx(np.sum(image - OFFSET), rel=1e-3)
+    assert np.sum(cut - OFFSET) == pytest.approx(np.sum(whole - OFFSET), rel=3e-4)
+    assert np.sum(cut - OFFSET) == pytest.approx(np.sum(image - OFFSET), rel=0.003)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (40, 40)])

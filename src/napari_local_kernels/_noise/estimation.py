@@ -12,9 +12,12 @@ from .enlargement import Repeats, measure_interpolated
 from .outliers import find_outliers
 from .quiet_blocks import Measured, measure_in_blocks
 from .stripes import row_noise, without_row_noise
+from .white_floor import measure_white_floor
 
 # So few pixels, taken wrongly either way, do not move the estimate.
 _HARMLESS_SHARE = 3e-4
+# A white floor that is further below the correlated noise is the rounding of floats.
+_FINEST_SHARE = 1e-3
 
 
 def estimate_channel(planes: Array, most_blocks: int, pool: ThreadPool) -> Measured:
@@ -74,7 +77,10 @@ def _without_outliers(planes: Array, most_blocks: int) -> Measured:
     measured = measure_in_blocks(planes, most_blocks)
     if not measured.noise.std:
         return measured
-    if measured.is_band_limited or _is_rounding(planes, measured.noise):
+    white = measure_white_floor(planes, most_blocks) if measured.is_busy else None
+    if white and white.std > _FINEST_SHARE * measured.noise.std and not _is_rounding(planes, white):
+        measured = Measured(white)
+    elif measured.is_band_limited or _is_rounding(planes, measured.noise):
         measured = measure_interpolated(planes, measured, most_blocks) or measured
     return measured._replace(noise=replace(measured.noise, stripes=stripes))
 

@@ -21,6 +21,7 @@ _MOST_BINS, _BLOCKS_IN_A_BIN = 24, 48
 _LEAST_GROWTH = 1.5
 _MOST_TEXTURE = 0.4
 _LAGS = 8
+_BUSY = 3.0
 # Noise alone gives hardly any block so many times the usual power at high frequencies.
 _MOST_EXCESS = 3.0
 
@@ -31,6 +32,7 @@ class Measured(NamedTuple):
     noise: ChannelNoise
     texture: float = 0.0  #: see `spectrum.Spectrum`
     is_band_limited: bool = False  #: even the quietest blocks lack the highest frequencies
+    is_busy: bool = False  #: even their lowest frequencies are far stronger than their highest
     outlier_share: float = 0.0
 
 
@@ -58,7 +60,7 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
     if not fast.mean() > 1e-20 * slow.mean():
         return NO_NOISE
 
-    level, floor, gain = _fit_growth(means, slow, middle, fast)
+    level, floor, gain = fit_growth(means, slow, middle, fast)
     if not floor:  # the quiet blocks are all flat, as in a drawing
         return NO_NOISE
     expected = floor + gain * np.maximum(means - level, 0)
@@ -73,7 +75,8 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
         level=level, correlation=((), *correlation)[-2:],
     )  # fmt: skip
     lower = float(spectrum.measured[(speed > 0.25) & (speed <= 0.45)].mean())
-    return Measured(noise, spectrum.texture, highest < 0.2 * lower)
+    lowest = float(spectrum.measured[(speed > 0) & (speed < 0.3)].mean())
+    return Measured(noise, spectrum.texture, highest < 0.2 * lower, lowest > _BUSY * highest)
 
 
 def usable_blocks(planes: Array, side: int, most: int) -> Array:
@@ -104,9 +107,7 @@ def _look_drawn(blocks: Array) -> bool:
     return turning < changing / 4
 
 
-def _fit_growth(
-    means: Array, slow: Array, middle: Array, fast: Array
-) -> tuple[float, float, float]:
+def fit_growth(means: Array, slow: Array, middle: Array, fast: Array) -> tuple[float, float, float]:
     """Fit a rising line to the high frequencies' variance by brightness: level, floor, gain."""
     unit, even = math.sqrt(fast.mean()), (float(means.min()), float(fast.mean()), 0.0)
     # Rounded, so that ties between integers stay ties when the image is scaled or shifted.
