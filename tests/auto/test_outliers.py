@@ -102,3 +102,13 @@ def test_too_many_are_a_reason_for_doubt(frame, rng):
 
 def test_the_halo_covers_the_search_and_a_replacement():
     assert OUTLIER_REACH == outlier_loop.REACH + 4
+
+
+def test_a_streak_along_a_ridge_is_replaced_by_the_ridge():
+    ridge = np.broadcast_to(100 + 1000 * np.exp(-np.square(np.arange(33) - 16) / 8), (33, 33))
+    image = ridge.copy()
+    image[14:18, 16] = 65535
+    with ThreadPool(1) as pool:
+        found = find_outliers(image, (0, 1), ChannelNoise(std=1, floor=1), pool)
+    # The mean of the two pixels beside it is 118 too low.
+    assert found.replacements[found.certain] == pytest.approx([1100] * 4, abs=15)

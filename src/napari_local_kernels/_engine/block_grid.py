@@ -12,7 +12,7 @@ from .._model.curves import Curve, Kernel
 from . import tiles
 from .block_loop import build_block_loop
 from .compiler import compiled
-from .formula import trace
+from .formula import Traced, trace
 from .graph import Sums, intensity_factor
 from .memory import aligned_zeros
 from .threads import ThreadPool
@@ -91,13 +91,14 @@ class BlockGrid:
         scale = loss or kernel
         factor = intensity_factor(scale.gamma) if scale._uses_gamma else 1.0
         curves = [c if factor == 1 else c._scaled(factor) for c in (kernel, loss) if c is not None]
+        traced = self._traced(curves)
         size, nothing = math.prod(self._sides), np.empty(0, self._dtype)
 
         def visit(region: Region) -> Result:
             tile = _Tile(self, region)
             sources = tile.gather(image, mirrored=False, factor=factor)
             adaptation = (*[nothing] * 4, 0.0, 0.0, 0)
-            removed, prices = self._run(tile, sources, len(image), curves, adaptation, most)
+            removed, prices = self._run(tile, sources, len(image), traced, adaptation, most)
             pull = tile.scatter(removed) / self._dtype.type(size * factor)
             if len(image) > 1:  # a pixel that is absent from one channel stays in all
                 pull *= np.isfinite(image[:, *region]).all(axis=0)
@@ -119,6 +120,7 @@ class BlockGrid:
         """Hand over what the blocks remove from a region of one channel, mirrored at its ends."""
         in_block = [np.array(a, self._dtype).ravel() for a in (how.spectrum, how.stripes)]
         in_block.append(np.array(how.window, self._dtype).ravel())
+        traced = self._traced([kernel])
 
         def visit(region: Region) -> None:
             tile = _Tile(self, region)
@@ -126,23 +128,25 @@ class BlockGrid:
             sources = tile.gather(given, mirrored=True)
             variance = tile.for_blocks(how.variance(tile.block_means(how.guide)), 1.0)
             adaptation = (variance, *in_block, float(how.leak), float(how.own_share), how.squarings)
-            removed, weights = self._run(tile, sources, 1, [kernel], adaptation, 1.0)
+            removed, weights = self._run(tile, sources, 1, traced, adaptation, 1.0)
             with np.errstate(invalid="ignore"):  # in the margin
                 removed /= weights
             consume(region, tile.scatter(removed)[0])
 
         self._pool.map(visit, self._tiles(wanted))
 
+    def _traced(self, curves: Sequence[Curve]) -> Traced:
+        return trace([curve._value for curve in curves], self._dtype, from_square=True)
+
     def _run(
         self,
         tile: "_Tile",
         sources: Array,
         channels: int,
-        curves: Sequence[Curve],
+        traced: Traced,
         adaptation: tuple[Any, ...],
         most: float,
     ) -> tuple[Array, Array]:
-        traced = trace([curve._value for curve in curves], self._dtype, from_square=True)
         sides = {*self._sides} - {1}
         usual = adaptation[0].size and sides <= set(_USUAL_SIDES)
         variant = (

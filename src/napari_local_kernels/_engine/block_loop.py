@@ -84,7 +84,7 @@ def build_block_loop(
 
         def shrink(level: Any) -> tuple[Any, Any]:
             """Leave what is removed. Return the noise that passes, and the loss."""
-            passed, price = noise_at(0, level), zero
+            passed, price = noise_at(0, level) if adaptive else zero, zero
             own, limit = filled(work, own_share, lanes), filled(work, most, lanes)
             for k in range(1, len(pixels)):
                 square = load(work, power + slots[k], lanes)

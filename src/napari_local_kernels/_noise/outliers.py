@@ -1,6 +1,5 @@
 """Find hot and dead pixels, plane by plane, and the values that their neighbours suggest."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from .._engine.tiles import Region
 from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise
 from . import OUTLIER_REACH
+from .kriging import krige
 
 _TILE_PIXELS = 2**18
 # The neighbours of a pixel: those beside it and the corners, as opposite pairs; then the next ring.
@@ -99,8 +99,10 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
     certain = excesses > outlier_loop.OUTLIER_AT
     given, flat[found] = flat[found], np.nan
     neighbours = flat[found[:, None] + around]
-    values = _from_neighbours(neighbours)
-    values = np.where(np.isnan(spikes) & ~np.isnan(values), values, given - np.nan_to_num(spikes))
+    values = given - np.nan_to_num(spikes)
+    holes = np.isnan(spikes) & ~np.isnan(neighbours).all(axis=1)
+    noisiness = floor + noise.gain * np.maximum(_mean(neighbours[holes]), 0)
+    values[holes] = krige(neighbours[holes], _AROUND, noisiness)
     spread = sum(np.sqrt(floor + noise.gain * np.maximum(v, 0)) for v in (given, values)) / 2
     real = np.maximum(np.interp(np.abs(given - values) / spread, _NOISE_UP_TO, (0, 1)), certain)
     pairs = neighbours.reshape(-1, len(around) // 2, 2).mean(axis=2)  # which do not feel a slope
@@ -139,18 +141,6 @@ def _with_clusters(
 def within(places: Array, region: Region) -> Array:
     starts, stops = zip(*((part.start, part.stop) for part in region), strict=True)
     return np.asarray(((places >= starts) & (places < stops)).all(axis=1))
-
-
-def _from_neighbours(around: Array) -> Array:
-    """The mean of those beside it, which the corners correct for curvature as far as is safe."""
-    pairs = around[:, :8].reshape(-1, 4, 2).mean(axis=2)
-    beside, corners = _mean(pairs[:, :2]), _mean(pairs[:, 2:])
-    best = beside + np.nan_to_num(beside - corners) / 2
-    for fallback in (corners, _mean(around[:, :8]), _mean(around)):
-        best = np.where(np.isnan(best), fallback, best)
-    low, high = (ends.reduce(around, axis=1, initial=math.nan) for ends in (np.fmin, np.fmax))
-    clipped: Array = np.clip(best, low, high)
-    return clipped
 
 
 def _mean(rows: Array) -> Array:

@@ -22,7 +22,7 @@ def measure_white_floor(planes: Array, most_blocks: int) -> ChannelNoise | None:
     """None unless the highest frequencies are equally strong in all directions."""
     if min(planes.shape[1:]) < _SIDE:
         return None
-    blocks = usable_blocks(planes, _SIDE, most_blocks // 4)
+    blocks = usable_blocks(planes, _SIDE, most_blocks // 8)
     if len(blocks) < _FEWEST_BLOCKS or not (corner := _power(blocks, _CORNER)).all():
         return None
     means = blocks[:, 2:-2, 2:-2].mean(axis=(1, 2))
@@ -36,7 +36,7 @@ def measure_white_floor(planes: Array, most_blocks: int) -> ChannelNoise | None:
 
 def _power(blocks: Array, orders: tuple[int, int]) -> Array:
     """For each block. White noise gives its variance."""
-    differences = np.diff(np.diff(blocks, orders[0], axis=1), orders[1], axis=2)
+    along_y, along_x = (np.diff(np.eye(_SIDE), order, axis=0) for order in orders)
     norm = math.prod(math.comb(2 * order, order) for order in orders)
-    power: Array = np.square(differences).mean(axis=(1, 2)) / norm
+    power: Array = np.square(along_y @ blocks @ along_x.T).mean(axis=(1, 2)) / norm
     return power
