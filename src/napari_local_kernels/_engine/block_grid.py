@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 # These share one compiled loop.
 _USUAL_SIDES = (2, 4, 8, 16, 32, 64)
-_LEAST_TILE_PIXELS, _TILE_PIXELS, _MOST_TILE_PIXELS = 2**15, 2**17, 2**20
+_LEAST_TILE_PIXELS, _TILE_PIXELS, _MOST_TILE_PIXELS = 2**15, 2**18, 2**20
 # Coefficients in one call of the compiled loop, which cannot be cancelled.
 _COEFFICIENTS_PER_CALL = 2**25
 

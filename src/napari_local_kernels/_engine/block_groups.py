@@ -39,14 +39,18 @@ def filter_groups(
     mirrored = np.column_stack([before, (counts + 1) * cell - shape - before])
     height, width = ((counts + 1) * cell + 2 * SEARCH_RADIUS).tolist()
 
-    def padded(planes: Array, margins: Array = mirrored) -> Array:
+    def padded(planes_and_margins: tuple[Array, Array]) -> Array:
+        planes, margins = planes_and_margins
         wide = np.pad(planes.reshape(-1, *shape), [(0, 0), *margins], "symmetric")
         searched = [(0, 0), *[(SEARCH_RADIUS, SEARCH_RADIUS)] * 2]
         return np.pad(wide, searched, constant_values=np.nan).ravel()
 
-    flat_image, flat_pilot, flat_guide = map(padded, (image, pilot, guide))
-    # Moved, so that a block's corner has the variance of its middle.
-    flat_variance = padded(variance, mirrored + np.array([-cell, cell]))
+    # The variance is moved, so that a block's corner has that of its middle.
+    moved = mirrored + np.array([-cell, cell])
+    with pool.part(0, 0):
+        flat_image, flat_pilot, flat_guide, flat_variance = pool.map(
+            padded, [(image, mirrored), (pilot, mirrored), (guide, mirrored), (variance, moved)]
+        )
     pieces = (np.arange(side)[:, None] * width + np.arange(0, side, 8)).ravel()
     window = np.outer(*[np.kaiser(side, _WINDOW_BETA)] * 2).astype(np.float32).ravel()
 

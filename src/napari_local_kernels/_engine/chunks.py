@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .tiles import Region, with_halo
+from .tiles import Region, regions, tile_shape, with_halo
 
 Shape = tuple[int, ...]
 
@@ -31,6 +31,12 @@ class Chunk(NamedTuple):
     @property
     def outer_shape(self) -> Shape:
         return tuple(part.stop - part.start for part in self.outer)
+
+
+def tile_chunks(shape: Shape, halo: Shape, pixels: int) -> list[Chunk]:
+    """Tiles of about so many pixels, for threads that run NumPy and not a compiled loop."""
+    sides = tile_shape(shape, halo, pixels, pixels)
+    return [Chunk.around(region, halo, shape) for region in regions(shape, sides)]
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,9 @@ def _absent(image: Array, noises: Sequence[ChannelNoise], plane: Sequence[int]) 
     for channel, noise in zip(image, noises, strict=True):
         spread = math.sqrt(noise.floor + noise.gain**2) + sum(noise.stripes)
         lowest = np.float64(noise.level - _UNEXPOSED * spread)
-        if noise.std and (dark := channel < lowest).any():
+        # Noise makes single dark pixels, which are not worth the search.
+        dark = channel < lowest
+        if noise.std and plane and (dark & np.roll(dark, 1, plane[-1])).any():
             from scipy import ndimage
 
             side = [_UNEXPOSED_SIDE if axis in plane else 1 for axis in range(channel.ndim)]

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from .._engine.block_grid import Adaptation, BlockGrid
 from .._engine.block_groups import filter_groups
-from .._engine.chunks import Chunk
+from .._engine.chunks import Chunk, tile_chunks
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.arrays import Array
@@ -45,6 +45,7 @@ GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.7, 1.5), 0.5
 # Where the pilot varies by less than this share of the noise's variance, blocks can match only in
 # their noise, which groups would then keep. There they give way to the pilot.
 LEAST_DETAIL = 0.04
+_TILE_PIXELS = 2**17
 
 
 @dataclass(frozen=True)
@@ -126,15 +127,28 @@ class Estimator:
         reach = [passes * GROUP_REACH * (axis in plane) for axis in range(len(shape))]
         chunk = Chunk.around(region, tuple(reach), shape)
         origin = tuple(self.origin[axis] + chunk.outer[axis].start for axis in plane)
-        image, estimate = (
-            array[chunk.outer].transpose(order) for array in (self.component.image, pilot)
+        image, first, brightness = (
+            array[chunk.outer].transpose(order)
+            for array in (self.component.image, pilot, self.component.brightness)
         )
-        first = estimate
-        around = [GROUP_SIDE if axis in plane else 1 for axis in range(len(shape))]
-        brightness = ndimage.uniform_filter(self.component.brightness[chunk.outer], around)
-        variance = (factor * self.component.variance(brightness) + striped).transpose(order)
-        detail = _local_variance(first) / variance
-        trust = detail / (detail + LEAST_DETAIL)
+
+        def variance_in(at: Region) -> Array:
+            means = ndimage.uniform_filter(brightness[at], GROUP_SIDE, axes=(-2, -1))
+            return factor * self.component.variance(means) + striped
+
+        def trust_in(at: Region) -> Array:
+            detail = _local_variance(first[at]) / variance[at]
+            return np.asarray(detail / (detail + LEAST_DETAIL))
+
+        def tempered(grouped: Array, at: Region) -> Array:
+            change = trust[at] * (grouped[at] - first[at])
+            # Matching prefers the quieter and so the darker blocks, which would dim photon noise.
+            change -= ndimage.uniform_filter(np.nan_to_num(change), MEAN_SIDE, axes=(-2, -1))
+            return np.asarray(first[at] + change)
+
+        variance = self._by_tiles(variance_in, image.shape, GROUP_SIDE // 2)
+        trust = self._by_tiles(trust_in, image.shape, GROUP_SIDE // 2)
+        estimate = first
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
             guide = estimate + NOISE_PUT_BACK * (image - estimate)
             noisy, left = (guide, NOISE_PUT_BACK**2) if index else (image, 1.0)
@@ -143,11 +157,21 @@ class Estimator:
                     noisy, estimate, guide, variance * (left * GROUP_NOISE_SHARES[index]),
                     GROUP_SIDE, origin, self.pool,
                 )  # fmt: skip
-            estimate = first + trust * (estimate - first)
-            # Matching prefers the quieter and so the darker blocks, which would dim photon noise.
-            lost = np.nan_to_num(first - estimate)
-            estimate += ndimage.uniform_filter(lost, MEAN_SIDE, axes=(-2, -1))
+            estimate = self._by_tiles(partial(tempered, estimate), image.shape, MEAN_SIDE // 2)
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])
+
+    def _by_tiles(
+        self, values_in: Callable[[Region], Array], shape: tuple[int, ...], reach: int
+    ) -> Array:
+        """Fill planes along the last two axes on all threads."""
+        out, halo = np.empty(shape, np.float32), (0,) * (len(shape) - 2) + (reach, reach)
+
+        def fill(chunk: Chunk) -> None:
+            out[chunk.region] = values_in(chunk.outer)[chunk.inner]
+
+        with self.pool.part(0, 0):
+            self.pool.map(fill, tile_chunks(shape, halo, _TILE_PIXELS))
+        return out
 
 
 def _local_variance(planes: Array) -> Array:

@@ -10,8 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._engine import tiles
-from .._engine.chunks import Chunk
+from .._engine.chunks import Chunk, tile_chunks
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
 from .._model.arrays import Array
@@ -87,15 +86,13 @@ class Spots:
         spots = np.zeros(shape, np.float32)
         halo = tuple(SPOT_REACH * (a in self._plane) + (a == time) for a in range(len(shape)))
 
-        def visit(region: Region) -> None:
-            chunk = Chunk.around(region, halo, shape)
+        def visit(chunk: Chunk) -> None:
             if (found := find(chunk.outer)) is not None:
-                spots[region] = found[chunk.inner]
+                spots[chunk.region] = found[chunk.inner]
 
         pixels = _TILE_PIXELS * (1 if time is None else 4)
-        tile = tiles.tile_shape(shape, halo, pixels, pixels)
         with self._pool.part(0, 0):
-            self._pool.map(visit, tiles.regions(shape, tile))
+            self._pool.map(visit, tile_chunks(shape, halo, pixels))
         return spots
 
     def _spots(

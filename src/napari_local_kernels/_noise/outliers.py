@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine import outlier_loop, tiles
-from .._engine.chunks import Chunk
+from .._engine import outlier_loop
+from .._engine.chunks import Chunk, tile_chunks
 from .._engine.compiler import compiled
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region
@@ -69,13 +69,12 @@ def find_outliers(
         order = [*(axis for axis in range(image.ndim) if axis not in plane), *plane]
         planes = image.transpose(order)
         halo = (0,) * (image.ndim - 2) + (OUTLIER_REACH,) * 2
-        tile = tiles.tile_shape(planes.shape, halo, _TILE_PIXELS, _TILE_PIXELS)
 
-        def search(region: Region) -> Outliers:
-            some = _in_chunk(planes, Chunk.around(region, halo, planes.shape), noise)
+        def search(chunk: Chunk) -> Outliers:
+            some = _in_chunk(planes, chunk, noise)
             return some._replace(places=some.places[:, np.argsort(order)])
 
-        found += pool.map(search, tiles.regions(planes.shape, tile))
+        found += pool.map(search, tile_chunks(planes.shape, halo, _TILE_PIXELS))
     return Outliers.joined(found)
 
 
