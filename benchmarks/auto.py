@@ -27,10 +27,12 @@ def print_first_click() -> None:
 
 
 def applied(image: np.ndarray, settings: lk.Settings) -> str:
-    tracemalloc.start()
     start = time.perf_counter()
+    lk.denoise(image, settings)
+    seconds = time.perf_counter() - start
+    tracemalloc.start()  # which would slow the timed run
     result = lk.denoise(image, settings)
-    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return f"{image.size / seconds / 1e6:.1f} MP/s, {(peak - result.nbytes) / 1e6:.0f} MB"
 
