@@ -201,3 +201,9 @@ def test_progress_rises_to_one_and_can_cancel(counts):
 def test_bad_input_is_named(call, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         call()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_removing_strong_stripes_raises_no_doubt(rng):
+    noisy, _ = exposed(10 * filaments((160, 160), width=3))
+    assert tune(noisy + rng.normal(0, 6, (160, 1))).noise_model.channels[0].stripes[0] > 4

@@ -27,7 +27,8 @@ def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
             f"{share:.1%} of the pixels stand out as hot pixels do, which is more than a camera "
             "has. They may be real detail, so look at them before you remove them."
         )
-    if noisy and removed > _MOST_REMOVED:
+    stripes = (np.square(one.noise.stripes).sum() / one.noise.std**2 for one in noisy)
+    if noisy and removed > _MOST_REMOVED + max(stripes):
         yield (
             "The filter removes more than the measured noise explains. Look for structure in what "
             "was removed, and lower the strength if there is any."

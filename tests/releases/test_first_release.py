@@ -1,6 +1,6 @@
-"""What users have kept from each release still works, and gives the same pixels.
+"""What users have kept from release 0.1.0 still works, and gives the same pixels.
 
-A release's folder holds a program and command lines that were written for it, and in "saved" what
+Its folder holds a program and command lines that were written for it, and in "saved" what
 they wrote when that release ran them. Its Denoise widget wrote "widget.tif" and "widget.json".
 """
 
