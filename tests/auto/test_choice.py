@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_local_kernels import Blend, Settings, compare, denoise, kernels, tune
-from scenes import error
+from scenes import error, exposed, filaments
 
 
 @pytest.fixture(scope="module", params=["white", "photons"])
