@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise
@@ -119,6 +119,8 @@ def _profiles(planes: Array, noise: ChannelNoise, factor: int) -> list[Array] | 
 
 def _unleaked(profile: Array) -> Array:
     """The spectrum of an endless line that would give a block's coefficients this power."""
+    from scipy import optimize  # which is slow to import, and seldom needed
+
     knots = np.linspace(0, np.pi, 13)
     hats = np.array([np.interp(FREQUENCIES, knots, unit) for unit in np.eye(len(knots))]).T
     trust = 1 / np.maximum(profile, 1e-4 * profile.max())

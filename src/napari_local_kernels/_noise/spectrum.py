@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from .._model.arrays import Array
+from .least_squares import least_squares
 
 _LEAST_BLOCKS = 12
 # A correlation of about 0.8 between neighbours.
@@ -89,11 +90,9 @@ def fit_spectrum(power: Array) -> Spectrum:
     # Noise is as strong in the busier blocks as in the quietest. Texture is not, and must not
     # pass for correlated noise.
     texture = max(float(np.log(busier[used].sum() / measured[used].sum())) - 0.1, 0.0)
-    limits = ([-30, 0, *[-0.5] * len(indices)], [30, np.inf, *[_MOST_COLOUR] * len(indices)])
+    limits = ([-30, -np.inf, *[-0.5] * len(indices)], [30, np.inf, *[_MOST_COLOUR] * len(indices)])
     start = [0.0, 0.3, *[0.0] * len(indices)]
-    found = optimize.least_squares(
-        misfit, start, bounds=limits, args=(0.1 + 20 * texture,), ftol=1e-6
-    ).x
+    found = least_squares(lambda p: misfit(p, 0.1 + 20 * texture), start, *limits)
     # Where even the highest frequencies follow the structure, no block shows the noise alone. Too
     # low a figure then costs little, and one too high smooths the texture away.
     fastest = speed > 0.55
