@@ -19,7 +19,7 @@ _FIRST_SIGMA = {True: 0.16, False: 0.64}
 LOWEST_SIGMA, _MOST_DOUBLINGS = 0.02, 3
 # In the noise's variance: what a lower background has to gain, and a loss that keeps edges, and
 # what a narrower PSF may gain by chance.
-_LOWER_GAIN, _EDGES_GAIN, _NO_MISMATCH = 0.02, 0.02, 0.1
+_LOWER_GAIN, _EDGES_GAIN, _NO_MISMATCH = 0.02, 0.02, 0.02
 _NARROWER = 0.8
 # Under a PSF that is too wide the error seems to fall with σ, while the result turns to spikes.
 _SAFE_SIGMA = 0.3
