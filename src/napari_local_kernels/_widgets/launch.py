@@ -28,4 +28,5 @@ def dock_widgets(viewer: Any) -> None:
     """All of them as tabs, with the first in front."""
     names = [one.display_name for one in PluginManifest.from_file(_MANIFEST).contributions.widgets]
     docks = [viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[0] for name in names]
+    docks[0].show()  # Qt would do so later, and until then it has no tab to raise
     docks[0].raise_()

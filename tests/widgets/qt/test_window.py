@@ -144,6 +144,9 @@ def test_the_gui_command_opens_an_image_and_the_widgets(window, dock, monkeypatc
     for arguments, name in (([str(file)], "my cells"), ([], "micrograph")):
         assert main(["gui", *arguments]) == 0
         widgets = {one: dock(one) for one in NAMES}
+        wait(0.1)
+        in_front = [one for one in NAMES if not widgets[one].native.visibleRegion().isEmpty()]
+        assert in_front == [DENOISE]
         assert [widgets[one].layer_box.current_choice for one in (DENOISE, COMPARE)] == [name] * 2
         window.layers.clear()
 
