@@ -7,6 +7,7 @@ import napari
 from npe2 import PluginManifest
 
 from .layers.reading import read_layers
+from .qt.main_window import make_room
 
 _PLUGIN = "napari-local-kernels"
 _MANIFEST = Path(__file__).parents[1] / "napari.yaml"
@@ -21,6 +22,7 @@ def launch(file: Path | None) -> None:
     for data, options, _ in layers:
         viewer.add_image(data, **options)
     dock_widgets(viewer)
+    viewer.reset_view()
     napari.run()
 
 
@@ -30,3 +32,4 @@ def dock_widgets(viewer: Any) -> None:
     docks = [viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[0] for name in names]
     docks[0].show()  # Qt would do so later, and until then it has no tab to raise
     docks[0].raise_()
+    make_room(docks[0].window())

@@ -142,11 +142,14 @@ def test_the_gui_command_opens_an_image_and_the_widgets(window, dock, monkeypatc
     monkeypatch.setattr(napari, "run", lambda: None)
     tifffile.imwrite(file := tmp_path / "my cells.tif", noisy_steps((20, 20)))
     for arguments, name in (([str(file)], "my cells"), ([], "micrograph")):
+        window.window.resize(900, 600)
         assert main(["gui", *arguments]) == 0
         widgets = {one: dock(one) for one in NAMES}
         wait(0.1)
         in_front = [one for one in NAMES if not widgets[one].native.visibleRegion().isEmpty()]
         assert in_front == [DENOISE]
+        main_window = window.window._qt_window
+        assert main_window.width() >= min(1366, main_window.screen().availableGeometry().width())
         assert [widgets[one].layer_box.current_choice for one in (DENOISE, COMPARE)] == [name] * 2
         window.layers.clear()
 
