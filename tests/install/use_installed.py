@@ -1,5 +1,6 @@
 """Use every widget and verb, in a new environment that has only the package, napari and Qt."""
 
+import faulthandler
 import re
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from napari_local_kernels._cli.main import main
 sys.path.append(str(Path(__file__).parents[1]))
 from driving import COMPARE, DENOISE, FOLDER, PLUGIN, pick, run, settle
 
+faulthandler.dump_traceback_later(480, exit=True)  # pytest's timeout would not say where it hangs
 programs, package = Path(sys.argv[1]), Path(str(files("napari_local_kernels")))
 assert package.is_relative_to(programs.parent)
 assert (package / "py.typed").exists()
@@ -89,6 +91,7 @@ shown = []
 def look_and_close():
     if (window := napari.current_viewer()) is not None and len(window.window.dock_widgets) > 1:
         shown.extend([*window.window.dock_widgets, *(layer.name for layer in window.layers)])
+        assert timer.thread().loopLevel() == 1
         timer.stop()
         window.close()
 

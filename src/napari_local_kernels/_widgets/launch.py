@@ -22,7 +22,6 @@ def launch(file: Path | None) -> None:
     for data, options, _ in layers:
         viewer.add_image(data, **options)
     dock_widgets(viewer)
-    viewer.reset_view()
     napari.run()
 
 
@@ -32,4 +31,4 @@ def dock_widgets(viewer: Any) -> None:
     docks = [viewer.window.add_plugin_dock_widget(_PLUGIN, name, tabify=True)[0] for name in names]
     docks[0].show()  # Qt would do so later, and until then it has no tab to raise
     docks[0].raise_()
-    make_room(docks[0].window())
+    make_room(docks[0].window(), then=lambda: viewer.reset_view())

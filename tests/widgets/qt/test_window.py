@@ -1,5 +1,6 @@
 """What only a real window can show."""
 
+from functools import partial
 from pathlib import Path
 
 import napari
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from npe2 import PluginManifest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QLabel
 
@@ -142,14 +143,20 @@ def test_the_gui_command_opens_an_image_and_the_widgets(window, dock, monkeypatc
     monkeypatch.setattr(napari, "run", lambda: None)
     tifffile.imwrite(file := tmp_path / "my cells.tif", noisy_steps((20, 20)))
     for arguments, name in (([str(file)], "my cells"), ([], "micrograph")):
-        window.window.resize(900, 600)
+        main_window = window.window._qt_window
+        screen = main_window.screen().availableGeometry()
+        main_window.setGeometry(screen.right() - 950, 50, 900, 600)
+        handled = []
+        QTimer.singleShot(0, partial(handled.append, "an event"))
         assert main(["gui", *arguments]) == 0
+        # Had it closed the window, the event loop would start without one, and never end.
+        assert not handled
         widgets = {one: dock(one) for one in NAMES}
         wait(0.1)
         in_front = [one for one in NAMES if not widgets[one].native.visibleRegion().isEmpty()]
         assert in_front == [DENOISE]
-        main_window = window.window._qt_window
-        assert main_window.width() >= min(1366, main_window.screen().availableGeometry().width())
+        assert main_window.width() >= min(1366, screen.width())
+        assert main_window.geometry().right() <= screen.right()
         assert [widgets[one].layer_box.current_choice for one in (DENOISE, COMPARE)] == [name] * 2
         window.layers.clear()
 
