@@ -10,6 +10,21 @@ def filaments(shape=(128, 128), seed=0, width=1.0):
     return ndimage.gaussian_filter(np.exp(-np.square(field / field.std() / 0.3)), width)
 
 
+def cells(shape=(192, 192), seed=0):
+    """Round bodies of a brightness up to 1. Between them it is exactly 0."""
+    rng, grid, scene = np.random.default_rng(seed), np.indices(shape), np.zeros(shape)
+    for centre in rng.uniform(0, shape, (8, len(shape))):
+        squares = sum(np.square(along - at) for along, at in zip(grid, centre, strict=True))
+        scene = np.maximum(scene, np.sqrt(np.maximum(1 - squares / 16**2, 0)))
+    return ndimage.gaussian_filter(scene, 0.8)
+
+
+def spots(density, width, shape=(256, 256), seed=0):
+    """Equal Gaussian spots at random places, so many for each pixel, with a height of about 1."""
+    places = np.random.default_rng(seed).random(shape) < density
+    return 2 * np.pi * width**2 * ndimage.gaussian_filter(places.astype(float), width)
+
+
 def exposed(photons, seed=0):
     """A frame with an offset of 100, a gain of 2 and read noise of 3; and it without noise."""
     rng = np.random.default_rng(seed)

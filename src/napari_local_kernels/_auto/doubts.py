@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._api.measuring import Measurement
+from .._model.arrays import Array
+from .._model.noise_model import ChannelNoise
 
 _MOST_TEXTURE = 0.5
 _MOST_OUTLIERS = 0.0075
@@ -12,6 +14,8 @@ _MOST_SATURATED = 0.05
 # What is removed may have this much more power than the noise, whose estimate is not exact.
 _MOST_REMOVED = 1.5
 _LEAST_PIXELS = 32 * 32
+# Between neighbours along both axes; and as a share of the image's own standard deviation.
+_GRAIN_CORRELATION, _GRAIN_SHARE = 0.5, 0.4
 
 
 def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
@@ -34,7 +38,12 @@ def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
             "was removed, and lower the strength if there is any."
         )
     crops = [one for _, sample in measurement.samples for one in sample.swapaxes(0, 1)]
-    pairs = zip(crops, measurement.measured, strict=False)
+    pairs = list(zip(crops, measurement.measured, strict=False))
+    if any(_could_be_grain(found.noise, one) for one, found in pairs):
+        yield (
+            "What Auto takes for noise is coarser than a pixel, and makes up much of this image. "
+            "It may be small spots of the specimen: look at what was removed."
+        )
     shares = [np.mean(one == np.nanmax(one)) for one, found in pairs if found.noise.std]
     if (share := max(shares, default=0)) > _MOST_SATURATED:
         yield (
@@ -43,3 +52,9 @@ def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
         )
     if noisy and np.isfinite(crops[0]).sum() < _LEAST_PIXELS:
         yield "This image has too few pixels to measure its noise well."
+
+
+def _could_be_grain(noise: ChannelNoise, crops: Array) -> bool:
+    """A frame full of overlapping spots has the statistics of correlated noise."""
+    is_coarse = all(lags and lags[0] > _GRAIN_CORRELATION for lags in noise.correlation)
+    return is_coarse and bool(noise.std > _GRAIN_SHARE * np.nanstd(crops))

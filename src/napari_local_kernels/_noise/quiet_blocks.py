@@ -24,6 +24,7 @@ _LAGS = 8
 _BUSY = 3.0
 # Noise alone gives hardly any block so many times the usual power at high frequencies.
 _MOST_EXCESS = 3.0
+_MOSTLY_BLACK = 0.75
 
 
 class Measured(NamedTuple):
@@ -69,6 +70,11 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
     if gain:
         # The quietest blocks are the dark ones, which must not set the scale for the bright.
         factor /= highest
+        # On a background that is black, by clipping or for want of photons, they hold only a few
+        # lit pixels of the specimen's rim, which would pass for structure.
+        quiet = quietest(slow / expected, fast / expected, 0.03)
+        if np.mean(blocks[quiet] == blocks.min()) > _MOSTLY_BLACK:
+            factor = max(factor, 1.0)
     correlation = [correlation_of(coloured_power(c, FREQUENCIES), _LAGS) for c in spectrum.colour]
     noise = ChannelNoise(
         std=math.sqrt(factor * expected.mean()), floor=factor * floor, gain=factor * gain,
