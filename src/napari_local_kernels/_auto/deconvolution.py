@@ -32,7 +32,7 @@ _GAMMA = 3.0
 # Going on beyond this only turns lines into rows of dots.
 _TOL = 2e-3
 # No PSF is known well enough to fit an image closer than this share of its range.
-_FINEST_NOISE = 1e-3
+_FINEST_NOISE = 2e-3
 # Of the correlation between neighbours.
 _LEAST_SMOOTHNESS, _SMOOTHNESS_ERROR = 0.6, 0.1
 _PLAIN_MISMATCH = 0.5
