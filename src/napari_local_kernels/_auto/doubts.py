@@ -15,7 +15,7 @@ _MOST_SATURATED = 0.05
 _MOST_REMOVED = 1.5
 _LEAST_PIXELS = 32 * 32
 # Between neighbours along both axes; and as a share of the image's own standard deviation.
-_GRAIN_CORRELATION, _GRAIN_SHARE = 0.5, 0.4
+_GRAIN_CORRELATION, _GRAIN_SHARE = 0.35, 0.4
 
 
 def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
@@ -25,6 +25,11 @@ def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
         yield (
             "No part of this image is free of fine detail, so its noise is hard to measure. Some "
             "noise may remain, or some detail go: look at what was removed, and set the strength."
+        )
+    if any(one.is_spotted for one in noisy):
+        yield (
+            "This image is made of small spots, which Auto takes for the specimen. If they are "
+            "single photons that were blurred or enlarged, denoise the raw image instead."
         )
     if (share := max(one.outlier_share for one in measurement.measured)) > _MOST_OUTLIERS:
         yield (

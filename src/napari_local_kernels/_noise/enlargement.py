@@ -10,6 +10,7 @@ from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise
 from .quiet_blocks import Measured, measure_in_blocks, usable_blocks
 from .spectrum import FREQUENCIES, correlation_of, leaks
+from .spots import could_be_wide_spots
 
 _SIDE, _MOST_BLOCKS = 32, 2**10
 _FACTORS = (2, 3, 4, 6)
@@ -18,7 +19,6 @@ _MOST_CORRELATION = 0.35
 _MOST_TEXTURE = 0.25
 # Interpolation leaves less than this share of the noise's power at the highest frequencies.
 _EMPTY_BAND = 0.015
-_LEAST_PHOTONS = 2.0
 
 
 class Repeats(NamedTuple):
@@ -92,21 +92,11 @@ def measure_interpolated(planes: Array, fine: Measured, most_blocks: int) -> Mea
         profiles = _profiles(planes, coarse.noise, factor)
         if profiles is None or coarse.noise.std < 1.2 * fine.noise.std:
             return None
-        if _could_be_spots(planes, coarse.noise):
+        if could_be_wide_spots(planes, coarse.noise):
             return None
         correlation = tuple(correlation_of(_unleaked(p), _SIDE - 1) for p in profiles)
         return coarse._replace(noise=dataclasses.replace(coarse.noise, correlation=correlation))
     return None
-
-
-def _could_be_spots(planes: Array, noise: ChannelNoise) -> bool:
-    """Whether even the bright parts would hold hardly a photon in each original pixel.
-
-    Enlarged single photons look just like a field of beads, and erasing beads is the worse mistake.
-    """
-    blocks = usable_blocks(planes, _SIDE, _MOST_BLOCKS)
-    bright, dark = np.quantile(blocks.mean(axis=(1, 2)), 0.9), np.quantile(blocks, 0.01)
-    return bool((bright - dark) ** 2 < _LEAST_PHOTONS * noise.variance(bright))
 
 
 def _profiles(planes: Array, noise: ChannelNoise, factor: int) -> list[Array] | None:

@@ -11,8 +11,9 @@ from .._model.noise_model import ChannelNoise
 from .enlargement import Repeats, measure_interpolated
 from .outliers import find_outliers
 from .quiet_blocks import Measured, measure_in_blocks
+from .spots import could_be_spots
 from .stripes import row_noise, without_row_noise
-from .white_floor import measure_white_floor
+from .white_floor import measure_white_floor, white_ceiling
 
 # So few pixels, taken wrongly either way, do not move the estimate.
 _HARMLESS_SHARE = 3e-4
@@ -82,6 +83,9 @@ def _without_outliers(planes: Array, most_blocks: int) -> Measured:
         measured = Measured(white)
     elif measured.is_band_limited or _is_rounding(planes, measured.noise):
         measured = measure_interpolated(planes, measured, most_blocks) or measured
+    if could_be_spots(planes, measured.noise):
+        ceiling = white_ceiling(planes, measured.noise, most_blocks)
+        measured = Measured(ceiling, is_spotted=True) if ceiling else measured
     return measured._replace(noise=replace(measured.noise, stripes=stripes))
 
 

@@ -34,6 +34,7 @@ class Measured(NamedTuple):
     texture: float = 0.0  #: see `spectrum.Spectrum`
     is_band_limited: bool = False  #: even the quietest blocks lack the highest frequencies
     is_busy: bool = False  #: even their lowest frequencies are far stronger than their highest
+    is_spotted: bool = False  #: what looked like noise is taken for small spots
     outlier_share: float = 0.0
 
 

@@ -16,6 +16,9 @@ _SIDE, _FEWEST_BLOCKS = 16, 16
 # Along Y and X: the orders of the differences that look at the spectrum's corner, and at its sides.
 _CORNER, _SIDES = (5, 5), ((12, 0), (0, 12))
 _MOST_UNEVENNESS = 1.25
+_VERY_CORNER = (12, 12)
+# White noise leaves far more than this share of its variance there, whatever the sample.
+_LEAST_SHARE = 0.25
 
 
 def measure_white_floor(planes: Array, most_blocks: int) -> ChannelNoise | None:
@@ -32,6 +35,24 @@ def measure_white_floor(planes: Array, most_blocks: int) -> ChannelNoise | None:
     if np.abs(np.log(found)).max() > math.log(_MOST_UNEVENNESS):
         return None
     return ChannelNoise(std=math.sqrt(expected.mean()), floor=floor, gain=gain, level=level)
+
+
+def white_ceiling(planes: Array, noise: ChannelNoise, most_blocks: int) -> ChannelNoise | None:
+    """The most white noise that the spectrum's very corner allows, if that is far below ``noise``.
+
+    A spot of about a pixel reaches all other frequencies.
+    """
+    if min(planes.shape[1:]) < _SIDE:
+        return None
+    blocks = usable_blocks(planes, _SIDE, most_blocks // 8)
+    if len(blocks) < _FEWEST_BLOCKS:
+        return None
+    expected = noise.variance(blocks.mean(axis=(1, 2)))
+    share = float(_power(blocks, _VERY_CORNER).sum() / expected.sum())
+    if not 0 < share < _LEAST_SHARE:
+        return None
+    std, floor, gain = math.sqrt(share) * noise.std, share * noise.floor, share * noise.gain
+    return ChannelNoise(std=std, floor=floor, gain=gain, level=noise.level)
 
 
 def _power(blocks: Array, orders: tuple[int, int]) -> Array:
