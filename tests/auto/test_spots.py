@@ -39,7 +39,7 @@ def test_narrow_spots_on_black_keep_their_height(photons):
 
 @pytest.mark.parametrize(("width", "photons"), [(0.7, 50), (1.3, 50_000)])
 def test_spots_that_merge_into_a_grain_draw_a_warning(width, photons):
-    with pytest.warns(UserWarning, match="small spots"):
+    with pytest.warns(UserWarning, match="may be small spots"):
         tune(exposed(photons * spots(0.06, width, seed=1), seed=1)[0])
 
 

@@ -141,7 +141,7 @@ def _credible(noise: ChannelNoise, sample: Array, psf: PSF) -> ChannelNoise:
     least = _rounded(_FINEST_NOISE * float(high - low or np.ptp(values)))
     [blur] = psf.arrays
     alike = np.vdot(blur[..., 1:], blur[..., :-1]) / np.vdot(blur, blur)
-    smoothness = min((*lags, 0.0)[0] for lags in noise.correlation[-(sample.ndim - 1) :])
+    smoothness = min(noise._neighbour_correlation[-(sample.ndim - 1) :])
     if smoothness > max(alike - _SMOOTHNESS_ERROR, _LEAST_SMOOTHNESS):
         least = max(least, _rounded(noise.std * noise._power(1, 8)[-1] ** 0.5))
     elif noise.variance(high) >= least**2:

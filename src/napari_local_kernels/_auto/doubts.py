@@ -61,5 +61,5 @@ def doubts_about(measurement: Measurement, removed: float) -> Iterator[str]:
 
 def _could_be_grain(noise: ChannelNoise, crops: Array) -> bool:
     """A frame full of overlapping spots has the statistics of correlated noise."""
-    is_coarse = all(lags and lags[0] > _GRAIN_CORRELATION for lags in noise.correlation)
+    is_coarse = min(noise._neighbour_correlation) > _GRAIN_CORRELATION
     return is_coarse and bool(noise.std > _GRAIN_SHARE * np.nanstd(crops))

@@ -69,6 +69,11 @@ class ChannelNoise:
         """The variance at these true brightnesses, without that of stripes."""
         return self.floor + self.gain * np.maximum(np.subtract(brightness, self.level), 0)
 
+    @property
+    def _neighbour_correlation(self) -> tuple[float, ...]:
+        """With the next pixel, along Y and along X."""
+        return tuple(lags[0] if lags else 0.0 for lags in self.correlation)
+
     def _power(self, axis: int, side: int) -> Array:
         """The variance of each DCT coefficient of a line along Y (0) or X (1); 1 for white."""
         lags = np.zeros(side)

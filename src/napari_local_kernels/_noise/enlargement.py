@@ -86,7 +86,7 @@ def measure_interpolated(planes: Array, fine: Measured, most_blocks: int) -> Mea
         phases = planes[:, : height * factor, : width * factor]
         phases = phases.reshape(-1, height, factor, width, factor).transpose(0, 2, 4, 1, 3)
         coarse = measure_in_blocks(phases.reshape(-1, height, width), most_blocks // 2)
-        nearest = max((lags[0] for lags in coarse.noise.correlation if lags), default=0)
+        nearest = max(coarse.noise._neighbour_correlation)
         if nearest > _MOST_CORRELATION or coarse.texture > _MOST_TEXTURE or not coarse.noise.std:
             continue
         profiles = _profiles(planes, coarse.noise, factor)

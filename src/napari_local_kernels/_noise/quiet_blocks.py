@@ -72,7 +72,7 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
         # The quietest blocks are the dark ones, which must not set the scale for the bright.
         factor /= highest
         # On a background that is black, by clipping or for want of photons, they hold only a few
-        # lit pixels of the specimen's rim, which would pass for structure.
+        # lit pixels of the specimen's edge, which would pass for structure.
         quiet = quietest(slow / expected, fast / expected, 0.03)
         if np.mean(blocks[quiet] == blocks.min()) > _MOSTLY_BLACK:
             factor = max(factor, 1.0)
@@ -89,6 +89,8 @@ def measure_in_blocks(planes: Array, most_blocks: int) -> Measured:
 def usable_blocks(planes: Array, side: int, most: int) -> Array:
     """About so many blocks at most, evenly spread, that are present and can show noise."""
     ndim = planes.ndim - 1
+    if min(planes.shape[1:]) < side:
+        return np.empty((0, *(side,) * ndim))
     stride = min(math.ceil((planes.size / most) ** (1 / ndim)), 4 * side)
     within = tuple(range(1, ndim + 1))
     blocks = sliding_window_view(planes, (side,) * ndim, within)

@@ -18,12 +18,12 @@ _LEAST_PHOTONS = 2.0
 _LEAST_IF_WHITE, _WHITE_CORRELATION = 10.0, 0.1
 # Of the correlation between neighbours, from one axis to the other.
 _MOST_ANISOTROPY = 0.2
-_MOST_LEVEL = 0.4
+_MOST_REPEATED = 0.4
 
 
 def could_be_spots(planes: Array, noise: ChannelNoise) -> bool:
     """Whether, by this noise, even the brightest parts would hold hardly any photons."""
-    nearest = [lags[0] if lags else 0.0 for lags in noise.correlation]
+    nearest = noise._neighbour_correlation
     if np.ptp(nearest) > _MOST_ANISOTROPY:  # a scanner's photons, smeared along its lines
         return False
     least = _LEAST_IF_WHITE if max(nearest) < _WHITE_CORRELATION else _LEAST_PHOTONS
@@ -41,12 +41,12 @@ def could_be_wide_spots(planes: Array, noise: ChannelNoise) -> bool:
 def _has_flat_tops(planes: Array) -> bool:
     """Whether lit pixels often equal the next: repeating pixels draws squares, as no optics do."""
     is_lit = planes[..., 1:] > np.nanmin(planes)
-    return bool(np.sum(is_lit & (np.diff(planes) == 0)) > _MOST_LEVEL * is_lit.sum())
+    return bool(np.sum(is_lit & (np.diff(planes) == 0)) > _MOST_REPEATED * is_lit.sum())
 
 
 def _photons(planes: Array, noise: ChannelNoise, side: int, quantile: float) -> float:
     """The count that would have this noise's relative size, at a quantile of the blocks' means."""
-    if min(planes.shape[1:]) < side or not len(blocks := usable_blocks(planes, side, _MOST_BLOCKS)):
+    if not len(blocks := usable_blocks(planes, side, _MOST_BLOCKS)):
         return math.inf
     bright, dark = np.quantile(blocks.mean(axis=(1, 2)), quantile), np.quantile(blocks, 0.01)
     return float((bright - dark) ** 2 / noise.variance(bright))

@@ -23,8 +23,6 @@ _LEAST_SHARE = 0.25
 
 def measure_white_floor(planes: Array, most_blocks: int) -> ChannelNoise | None:
     """None unless the highest frequencies are equally strong in all directions."""
-    if min(planes.shape[1:]) < _SIDE:
-        return None
     blocks = usable_blocks(planes, _SIDE, most_blocks // 8)
     if len(blocks) < _FEWEST_BLOCKS or not (corner := _power(blocks, _CORNER)).all():
         return None
@@ -42,8 +40,6 @@ def white_ceiling(planes: Array, noise: ChannelNoise, most_blocks: int) -> Chann
 
     A spot of about a pixel reaches all other frequencies.
     """
-    if min(planes.shape[1:]) < _SIDE:
-        return None
     blocks = usable_blocks(planes, _SIDE, most_blocks // 8)
     if len(blocks) < _FEWEST_BLOCKS:
         return None
