@@ -1,6 +1,6 @@
 """Kernels k(t): the weight that the local filter gives to a pair of pixels at distance t.
 
-`gamma` is in the image's own intensity units. Below, s = √2 γ.
+`gamma` is in the image's own intensity units.
 
 Examples
 --------
@@ -20,7 +20,7 @@ import numpy as np
 
 from . import losses
 from ._docstrings import documented
-from ._model.curves import NEAR_ZERO, ClosedFormKernel, Kernel, Loss
+from ._model.curves import NEAR_ZERO, ClosedFormKernel, Kernel, Loss, Written
 from ._model.numerical import CustomKernel as Custom
 
 __all__ = ["Boxcar", "Cauchy", "Constant", "Custom", "Exponential", "Gaussian", "Kernel"]
@@ -55,6 +55,11 @@ class _SecondOrderLoss(Loss):
 
 class _GaussianSecondOrder(_SecondOrderLoss):
     _first_order = losses.Welsch
+    _written = Written(
+        "√(π/2) γt erf(t/(√2 γ)) − γ² (1 − exp(−t²/(2γ²)))",
+        "√(π/2) (γ/t) erf(t/(√2 γ))",
+        _first_order._written.weight,
+    )
 
     def _slope(self, z: Any) -> Any:
         from scipy.special import erf  # slow to import, and seldom needed
@@ -64,6 +69,11 @@ class _GaussianSecondOrder(_SecondOrderLoss):
 
 class _CauchySecondOrder(_SecondOrderLoss):
     _first_order = losses.Lorentzian
+    _written = Written(
+        "√2 γt arctan(t/(√2 γ)) − γ² log(1 + t²/(2γ²))",
+        "√2 (γ/t) arctan(t/(√2 γ))",
+        _first_order._written.weight,
+    )
 
     def _slope(self, z: Any) -> Any:
         return np.arctan(z)
@@ -71,6 +81,11 @@ class _CauchySecondOrder(_SecondOrderLoss):
 
 class _ExponentialSecondOrder(_SecondOrderLoss):
     _first_order = losses._ExponentialFirstOrder
+    _written = Written(
+        "√2 γt − 2γ² (1 − exp(−t/(√2 γ)))",
+        "√2 (γ/t) (1 − exp(−t/(√2 γ)))",
+        _first_order._written.weight,
+    )
 
     def _slope(self, z: Any) -> Any:
         return -np.expm1(-z)
@@ -78,7 +93,7 @@ class _ExponentialSecondOrder(_SecondOrderLoss):
 
 @documented("Tomasi", "Ong")
 class Gaussian(ClosedFormKernel, losses=(losses.Welsch, _GaussianSecondOrder)):
-    """k(t) = exp(−t²/s²): the kernel of the bilateral filter and of non-local means.
+    """The kernel of the bilateral filter and of non-local means.
 
     Examples
     --------
@@ -90,7 +105,7 @@ class Gaussian(ClosedFormKernel, losses=(losses.Welsch, _GaussianSecondOrder)):
 
 @documented("Ong")
 class Boxcar(ClosedFormKernel, losses=(losses.TruncatedQuadratic, losses.Huber)):
-    """k(t) = 1 up to γ, then 0: a plain average of the pixels that are alike.
+    """A plain average of the pixels that are alike.
 
     Examples
     --------
@@ -102,7 +117,7 @@ class Boxcar(ClosedFormKernel, losses=(losses.TruncatedQuadratic, losses.Huber))
 
 @documented("Black", "Ong")
 class Cauchy(ClosedFormKernel, losses=(losses.Lorentzian, _CauchySecondOrder)):
-    """k(t) = 1/(1 + t²/s²): like the Gaussian, with a long tail that softens edges a little.
+    """Like the Gaussian, with a long tail that softens edges a little.
 
     Examples
     --------
@@ -116,7 +131,7 @@ class Cauchy(ClosedFormKernel, losses=(losses.Lorentzian, _CauchySecondOrder)):
 class Exponential(
     ClosedFormKernel, losses=(losses._ExponentialFirstOrder, _ExponentialSecondOrder)
 ):
-    """k(t) = exp(−t/s): favours the pixels that are most alike.
+    """It favours the pixels that are most alike.
 
     Examples
     --------
@@ -128,7 +143,7 @@ class Exponential(
 
 @documented("Ong")
 class Constant(ClosedFormKernel, losses=(losses.Quadratic, losses.Quadratic)):
-    """k(t) = 1: a linear blur.
+    """A linear blur.
 
     Parameters
     ----------

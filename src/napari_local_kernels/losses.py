@@ -1,6 +1,6 @@
 """Losses ρ(t): what the MAP solver pays for a pair of pixels at distance t.
 
-`gamma` is in the image's own intensity units. Below, s = √2 γ.
+`gamma` is in the image's own intensity units.
 
 Examples
 --------
@@ -19,7 +19,7 @@ import numpy as np
 
 from ._docstrings import documented
 from ._model import checks
-from ._model.curves import NEAR_ZERO, FactoredLoss, Loss
+from ._model.curves import NEAR_ZERO, FactoredLoss, Loss, Written
 from ._model.numerical import CustomLoss as Custom
 
 __all__ = [
@@ -41,7 +41,7 @@ _TOTAL_VARIATION_FLOOR = 1e-3
 @documented("Ong")
 @dataclass(frozen=True)
 class Quadratic(Loss, named=True):
-    """ρ(t) = t²/2, the Dirichlet energy: a linear blur.
+    """The Dirichlet energy: a linear blur.
 
     Parameters
     ----------
@@ -58,6 +58,7 @@ class Quadratic(Loss, named=True):
     gamma: float = 1.0
     convex = True
     _uses_gamma = False
+    _written = Written("t²/2", "1", "1")
 
     def _value(self, t: Any) -> Any:
         return t**2 / 2
@@ -71,7 +72,7 @@ class Quadratic(Loss, named=True):
 @documented("Ong")
 @dataclass(frozen=True)
 class TotalVariation(Loss, named=True):
-    """ρ(t) = γt: flat regions with sharp edges.
+    """It makes flat regions with sharp edges.
 
     Its first-order kernel γ/t has no limit at 0. The division-free filter lets equal pixels pull
     with 0; the normalized form and a computed ``alpha`` use γ/max(t, γ/1000). Its second-order
@@ -87,6 +88,7 @@ class TotalVariation(Loss, named=True):
     gamma: float = 1.0
     convex = True
     smooth = False
+    _written = Written("γt", "γ/t", "0")
 
     def _value(self, t: Any) -> Any:
         return self.gamma * t
@@ -104,7 +106,7 @@ class TotalVariation(Loss, named=True):
 @documented("Huber", "Ong")
 @dataclass(frozen=True)
 class Huber(FactoredLoss, named=True):
-    """ρ(t) = t²/2 up to γ, then γt − γ²/2: smooths noise, and keeps edges without staircases.
+    """It smooths noise, and keeps edges without staircases.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Huber(FactoredLoss, named=True):
 
     gamma: float
     convex = True
+    _written = Written("t²/2 if t ≤ γ, else γt − γ²/2", "min(1, γ/t)", "1 if t ≤ γ, else 0")
 
     def _value(self, t: Any) -> Any:
         slope, rest = self._factors(t)
@@ -134,7 +137,7 @@ class Huber(FactoredLoss, named=True):
 @documented("Holland", "Ong")
 @dataclass(frozen=True)
 class Welsch(Loss, named=True):
-    """ρ(t) = γ² (1 − exp(−t²/s²)): edges well above γ are left alone.
+    """Edges well above γ are left alone.
 
     Examples
     --------
@@ -145,6 +148,7 @@ class Welsch(Loss, named=True):
 
     gamma: float
     convex = False
+    _written = Written("γ² (1 − exp(−t²/(2γ²)))", "exp(−t²/(2γ²))", "(1 − t²/γ²) exp(−t²/(2γ²))")
 
     def _value(self, t: Any) -> Any:
         return -(self.gamma**2) * np.expm1(-((t / self.gamma) ** 2) / 2)
@@ -159,7 +163,7 @@ class Welsch(Loss, named=True):
 @documented("Black", "Ong")
 @dataclass(frozen=True)
 class Lorentzian(Loss, named=True):
-    """ρ(t) = γ² log(1 + t²/s²): edges are smoothed the less, the higher they are.
+    """The higher an edge is, the less it is smoothed.
 
     Examples
     --------
@@ -170,6 +174,7 @@ class Lorentzian(Loss, named=True):
 
     gamma: float
     convex = False
+    _written = Written("γ² log(1 + t²/(2γ²))", "1/(1 + t²/(2γ²))", "(1 − t²/(2γ²))/(1 + t²/(2γ²))²")
 
     def _value(self, t: Any) -> Any:
         return self.gamma**2 * np.log1p((t / self.gamma) ** 2 / 2)
@@ -185,7 +190,7 @@ class Lorentzian(Loss, named=True):
 @documented("Ong")
 @dataclass(frozen=True)
 class TruncatedQuadratic(Loss, named=True):
-    """ρ(t) = min(t, γ)²/2: edges above γ are left alone.
+    """Edges above γ are left alone.
 
     Its second-order kernel leaves out the impulse that ρ″ has at t = γ.
 
@@ -198,6 +203,7 @@ class TruncatedQuadratic(Loss, named=True):
 
     gamma: float
     convex = False
+    _written = Written("min(t, γ)²/2", Huber._written.curvature, Huber._written.curvature)
 
     def _value(self, t: Any) -> Any:
         return np.minimum(t, self.gamma) ** 2 / 2
@@ -211,7 +217,7 @@ class TruncatedQuadratic(Loss, named=True):
 @documented("Barron")
 @dataclass(frozen=True)
 class Barron(Loss, named=True):
-    """ρ(t) = γ² (z/β) ((1 + t²/zγ²)^(β/2) − 1) with z = max(1, 2 − β): a family of losses.
+    """A family of losses.
 
     `beta` runs from −∞ (Welsch) through 0 (Lorentzian) and 1 (Charbonnier) to 2 (quadratic).
     The loss is convex from 1 on.
@@ -230,6 +236,11 @@ class Barron(Loss, named=True):
 
     gamma: float
     beta: float = 1.0
+    _written = Written(
+        "γ² (z/β) ((1 + t²/(zγ²))^(β/2) − 1), with z = max(1, 2 − β)",
+        "(1 + t²/(zγ²))^(β/2 − 1)",
+        "(1 + (β − 1) t²/(zγ²)) (1 + t²/(zγ²))^(β/2 − 2)",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -250,6 +261,10 @@ class Barron(Loss, named=True):
         if self.beta < -1e16:
             return Welsch(self.gamma)
         return Lorentzian(self.gamma) if abs(self.beta) < 1e-16 else None
+
+    def _all_in_symbols(self) -> Written | None:
+        written = super()._all_in_symbols()
+        return self._limit._all_in_symbols() if written and self._limit else written
 
     @property
     def _z(self) -> float:
@@ -297,10 +312,13 @@ class _RoundedVariation(Loss):
 
 @dataclass(frozen=True)
 class _ExponentialFirstOrder(Loss):
-    """ρ(t) = s² (1 − (1 + t/s) exp(−t/s))."""
+    """The first-order loss of the exponential kernel."""
 
     gamma: float
     convex = False
+    _written = Written(
+        "2γ² − (2γ² + √2 γt) exp(−t/(√2 γ))", "exp(−t/(√2 γ))", "(1 − t/(√2 γ)) exp(−t/(√2 γ))"
+    )
 
     def _value(self, t: Any) -> Any:
         s = math.sqrt(2) * self.gamma

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,14 @@ NEAR_ZERO = 1e-15
 
 NAMED_CURVES: dict[str, type[Curve]] = {}
 _NAMED_KERNELS: dict[tuple[type[Loss], int], Callable[[float], Kernel]] = {}
+
+
+class Written(NamedTuple):
+    """A loss's three formulas as a reader sees them."""
+
+    value: str  #: ρ(t)
+    weight: str  #: ρ′(t)/t
+    curvature: str  #: ρ″(t)
 
 
 class Curve(ABC):
@@ -54,6 +62,9 @@ class Curve(ABC):
 
     @abstractmethod
     def _value(self, t: Any) -> Any: ...
+
+    def _in_symbols(self) -> str | None:
+        return None
 
     def _with_gamma(self, gamma: float) -> Self:
         return replace(self, gamma=gamma)  # type: ignore[type-var]
@@ -112,6 +123,12 @@ class Loss(Curve):
 
     # By how much ρ may disagree with the integral of its own weight, beyond rounding.
     _relative_error: ClassVar[float] = 0.0
+    _written: ClassVar[Written]
+
+    def __init_subclass__(cls, *, named: bool = False) -> None:
+        super().__init_subclass__(named=named)
+        if "_written" in vars(cls):
+            cls.__doc__ = f"ρ(t) = {cls._written.value}. {cls.__doc__ or ''}"
 
     @property
     @abstractmethod
@@ -137,6 +154,13 @@ class Loss(Curve):
     def _curvature(self, t: Any) -> Any:
         """ρ″(t)."""
 
+    def _all_in_symbols(self) -> Written | None:
+        # They are not inherited, because a subclass may compute something else.
+        return vars(type(self)).get("_written")
+
+    def _in_symbols(self) -> str | None:
+        return written.value if (written := self._all_in_symbols()) else None
+
     def _rounded(self) -> Loss:
         """Return the loss with any corner at t = 0 rounded off."""
         return self
@@ -160,6 +184,8 @@ class ClosedFormKernel(Kernel):
     def __init_subclass__(cls, *, losses: tuple[type[Loss], type[Loss]]) -> None:
         super().__init_subclass__(named=True)
         cls._losses = losses
+        if written := vars(losses[0]).get("_written"):
+            cls.__doc__ = f"k(t) = {written.weight}. {cls.__doc__ or ''}"
         _NAMED_KERNELS.update(
             {(loss, order): cls for order, loss in zip(ORDERS, losses, strict=True)}
         )
@@ -171,6 +197,9 @@ class ClosedFormKernel(Kernel):
 
     def _value(self, t: Any) -> Any:
         return self.loss()._weight(t)
+
+    def _in_symbols(self) -> str | None:
+        return KernelOfLoss(self.loss(), 1)._in_symbols()
 
 
 class DerivedCurve(Curve):
@@ -198,6 +227,9 @@ class KernelOfLoss(DerivedCurve, Kernel):
 
     def _value(self, t: Any) -> Any:
         return self.source._weight(t) if self.order == 1 else self.source._curvature(t)
+
+    def _in_symbols(self) -> str | None:
+        return written[self.order] if (written := self.source._all_in_symbols()) else None
 
     def loss(self, order: int = 1) -> Loss:
         order = checks.one_of("order", order, ORDERS)
@@ -278,6 +310,11 @@ def as_loss(curve: Curve, order: int = 1) -> Loss:
 def formula_of(curve: Curve) -> Formula:
     """The function of t that the engine compiles."""
     return curve._value
+
+
+def in_symbols(curve: Curve) -> str | None:
+    """The curve's formula in t and γ. A user's own curve has none, nor has a tabulated one."""
+    return curve._in_symbols()
 
 
 def factors_of(loss: FactoredLoss) -> Formula:
