@@ -43,6 +43,11 @@ def test_the_sample_needs_no_file_and_gives_figures_and_pictures(command):
     peak = float(np.ptp(sample))
     assert f"{peak_signal_noise_ratio(solved, local, data_range=peak):.2f} dB between" in said
     found = figures("out/micrograph_comparison.json")
+    share = 1 - np.linalg.norm(local - solved) / np.linalg.norm(sample - solved)
+    words = (
+        f"The one-shot filter covers {share:.0%} of the way from the input to the global optimum."
+    )
+    assert said.index(words) < said.index("dB")
     assert found["converged"]
     assert found["psnr"] > found["psnr_input"] + 6
     for role, shown in (("input", sample), ("local", local), ("map", solved)):
@@ -76,6 +81,7 @@ def test_equal_results_and_no_bound_are_told_in_json_proper(command):
     save()
     said = command("compare a.tif -o out --loss welsch --sigma 0 --previews").out
     assert (figures()["psnr"], figures()["error_bound"]) == ("Infinity", None)
+    assert "Neither method changes the image" in said
     assert "needs a convex, smooth loss" in said
 
 

@@ -16,11 +16,11 @@ from .._methods.bound import residual_squares
 from .._methods.extent import finite_ends
 from .._model.arrays import Array
 from .._running import running
-from .._running.agreement import squared_error, subtract
+from .._running.agreement import agreement_in_words, squared_error, subtract
 from .._running.chunked import denoise_chunk
 from .._running.plan import Plan
 from .._running.results import unconverged_message
-from .._settings.settings import as_record
+from .._settings.settings import Settings, as_record
 from .figures import Tally, figures_of
 from .naming import OutputName
 from .planned_run import chunks_for, statistics_for, statistics_of_chunk, try_out
@@ -73,7 +73,7 @@ class Compare(SettingsVerb):
             write_previews(image, outputs, records, run.guard)
         report = as_stored({**record, "figures": figures})
         run.save_text(outputs["report"], json.dumps(report, indent=2) + "\n")
-        run.tracker.say(_in_words(figures))
+        run.tracker.say(_in_words(figures, local.settings))
         run.tracker.say(
             f"  wrote to {outputs['report'].parent}: {', '.join(p.name for p in outputs.values())}"
         )
@@ -111,7 +111,7 @@ def _compare_chunk(
     return [local, solved, subtract(local, solved)], tally
 
 
-def _in_words(figures: dict[str, Any]) -> str:
+def _in_words(figures: dict[str, Any], settings: Settings) -> str:
     lines = {
         "agreement": "{psnr:.2f} dB between local and MAP (unfiltered input: {psnr_input:.2f} dB; "
         "peak {peak:g})",
@@ -124,4 +124,8 @@ def _in_words(figures: dict[str, Any]) -> str:
         + ("converged" if figures["converged"] else "not converged")
         + " after {iterations} iterations (residual {residual:.2g})",
     }
-    return "\n".join(f"  {name:<13} {line.format(**figures)}" for name, line in lines.items())
+    words = agreement_in_words(
+        figures["psnr"], figures["psnr_input"], settings, figures["converged"]
+    )
+    table = (f"{name:<13} {line.format(**figures)}" for name, line in lines.items())
+    return "\n".join(f"  {line}" for line in (words, *table))

@@ -10,6 +10,7 @@ from .._engine import tiles
 from .._engine.memory import require_memory
 from .._engine.threads import ThreadPool
 from .._methods.extent import finite_ends
+from .._methods.registry import METHODS
 from .._settings.settings import Settings
 from . import running
 from .images import is_lazy
@@ -45,6 +46,31 @@ def compare_methods(
         local, solution.image, subtract(local, solution.image),
         psnr(filtered, solved, peak), psnr(given, solved, peak), peak, bound, solution, *seconds,
     )  # fmt: skip
+
+
+def agreement_in_words(psnr: float, psnr_input: float, settings: Settings, converged: bool) -> str:
+    """The share of the way is 1 − ‖local − MAP‖ / ‖input − MAP‖, whatever the PSNRs' peak."""
+    is_one_shot = settings.iterations == 1 and "psf" not in METHODS[settings.method].uses
+    local = "The one-shot filter" if is_one_shot else "The repeated filter"
+    goal = "the global optimum"
+    if not converged:
+        goal = "the solver's unfinished result"
+    elif not settings.loss.convex or settings.noise:
+        goal = "the optimum that the solver found"  # there may be better ones
+    if psnr == psnr_input == math.inf:
+        return "Neither method changes the image, so there is nothing to compare."
+    if psnr_input == math.inf:
+        return f"{local} changes the image, although the input is already {goal}."
+    if math.isnan(left := 10 ** min((psnr_input - psnr) / 20, 300)):
+        return "The agreement cannot be measured, because the image is blank."
+    if not left:
+        return f"{local} reaches {goal} exactly."
+    if left >= 1.05:
+        return f"{local} ends {float(f'{left:.2g}'):g} times as far from {goal} as the input is."
+    if left >= 0.995:
+        return f"{local} comes no closer to {goal} than the input is."
+    share = "more than 99%" if left < 0.01 else f"{1 - left:.0%}"
+    return f"{local} covers {share} of the way from the input to {goal}."
 
 
 def subtract(first: Any, second: Any) -> Any:
