@@ -41,7 +41,8 @@ SIGNATURES = {
     "spacing=None, rgba=False, block=8, time_axis=None, fast=False, find_outliers=False, "
     "remove_outliers=False, noise_model=None, blend=None, psf=None, denoise_first=False, "
     "levels=None, background=None, saturation=None, keep_brightness=False, find_blanks=False, "
-    "narrow_margin=False, keep_spots=False, image_axes=None, renamed_from=None",
+    "narrow_margin=False, keep_spots=False, flat_regions=False, "
+    "image_axes=None, renamed_from=None",
     "Stabiliser": "*, level=0.0, growth=0.0, scale=1.0, axis=None",
 }
 KERNELS = dict.fromkeys(["Boxcar", "Cauchy", "Exponential", "Gaussian"], "gamma") | {

@@ -50,13 +50,14 @@ def test_the_options_mirror_the_settings(command):
         "--sigma 0 --window 3,5 --patch 3 --spatial-sigma 1.5 --noise 1e-7 --form division-free "
         "--alpha mean --iterations 2 --tol 0.01 --max-iterations 9 --axes YX --channel-axis -1 "
         "--spacing 2,1 --rgba --block 4 --fast --find-outliers --remove-outliers "
-        "--find-blanks --keep-spots --save-settings b.json"
+        "--find-blanks --keep-spots --flat-regions --save-settings b.json"
     )
     expected = lk.Settings(
         lk.losses.Barron(1e-6, -np.inf), method="map", order=2, sigma=0, window=(3, 5), patch=3,
         spatial_sigma=1.5, noise=1e-7, form="division-free", alpha="mean", iterations=2, tol=0.01,
         max_iterations=9, axes=(0, 1), channel_axis=2, spacing=(2, 1), rgba=True, block=4,
         fast=True, find_outliers=True, remove_outliers=True, find_blanks=True, keep_spots=True,
+        flat_regions=True,
     )  # fmt: skip
     assert lk.Settings.load("b.json").replace(noise_model=None) == expected
     # The solver has no use for these two, so its result does not record them.

@@ -61,6 +61,16 @@ def test_any_neighbourhood(shape, options):
     check(with_holes(noisy(shape)), losses.Huber(GAMMA), oracle.penalty("Huber", GAMMA), **options)
 
 
+@pytest.mark.parametrize("name", ["Huber", "Quadratic", "Welsch"])
+def test_a_larger_tolerance_takes_fewer_steps_and_still_holds(name):
+    image, steps = noisy((20, 21)), []
+    for tol in (0.001, 0.01, 0.1):
+        found = lk.map_denoise(image, loss_named(name, GAMMA), sigma=3, window=3, tol=tol)
+        assert true_residual(image, found.image, oracle.penalty(name, GAMMA), 3, window=3) <= tol
+        steps.append(found.iterations)
+    assert steps[0] > steps[1] > steps[2]
+
+
 def test_float64_reaches_a_tight_tolerance():
     image = noisy((9, 10), float)
     found = lk.map_denoise(image, losses.Huber(GAMMA), sigma=3, window=5, tol=1e-11)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data
 
 import napari_local_kernels as lk
 from napari_local_kernels import losses
@@ -54,6 +55,46 @@ def test_any_neighbourhood_reaches_the_minimiser(shape, near):
     assert_array_equal(found.image[~np.isfinite(image)], image[~np.isfinite(image)])
     least = oracle.Graph(image, **near).objective(penalty.rho, 1.5, exact)
     assert_allclose(found.objective[-1], least, rtol=1e-4)
+
+
+@pytest.mark.parametrize("tol", [0.01, 0.1, 0.5])
+@pytest.mark.parametrize(
+    ("shape", "channel_axis"), [((12, 13), None), ((4, 5, 6), None), ((8, 9, 3), -1)], ids=str
+)
+def test_a_large_tolerance_holds_too(shape, channel_axis, tol):
+    image = with_holes(noisy(shape))
+    options = {"sigma": 3, "window": 3}
+    found = lk.map_denoise(
+        image, losses.TotalVariation(10), tol=tol, channel_axis=channel_axis, **options
+    )
+    exact = oracle.variation(image, 10, channels=bool(channel_axis), rounds=1000, **options)
+    assert distance(found.image, exact) / distance(found.image, image) <= found.residual <= tol
+    assert_array_equal(found.image[~np.isfinite(image)], image[~np.isfinite(image)])
+
+
+@pytest.mark.parametrize("sigma", [1, 1.45, 2, 4])
+def test_a_larger_tolerance_takes_fewer_sweeps(sigma, monkeypatch):
+    image = np.random.default_rng(0).normal(data.camera()[::2, ::2], 10).astype(np.float32)
+    sweep, sweeps = flows.Flows.sweep, []
+
+    def counted(solver, momenta):
+        sweeps[-1] += len(momenta)
+        return sweep(solver, momenta)
+
+    monkeypatch.setattr(flows.Flows, "sweep", counted)
+    for tol in (0.001, 0.01, 0.1):
+        sweeps.append(0)
+        loss = losses.TotalVariation(10)
+        assert lk.map_denoise(image, loss, sigma=sigma, window=3, tol=tol).converged
+    assert sweeps[0] > sweeps[1] > sweeps[2]
+    assert sweeps[2] <= sweeps[0] / 3
+
+
+def test_regions_can_be_exactly_flat_at_a_large_tolerance():
+    image = np.random.default_rng(0).normal(np.kron(np.eye(2) * 100, np.ones((16, 16))), 10)
+    settings = lk.Settings(losses.TotalVariation(10), method="map", sigma=3, window=3, tol=0.1)
+    grainy, flat = (lk.denoise(image, settings.replace(flat_regions=on)) for on in (False, True))
+    assert len(np.unique(flat)) < image.size / 10 < len(np.unique(grainy))
 
 
 def test_bands_on_threads_reach_the_same_minimiser(monkeypatch):

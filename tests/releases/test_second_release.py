@@ -46,6 +46,19 @@ def test_settings_open_whole_and_give_the_same_pixels(name):
     assert_same(lk.denoise(then["image"], settings), then["result"], then["image"], solved=solved)
 
 
+def test_total_variation_with_a_large_tolerance_stops_where_it_did():
+    """Release 0.2.0 wrote these settings, and denoised the image with them."""
+    then = np.load(RELEASE / "large_tolerance.npz")
+    image, stored = then["image"], json.loads(str(then["settings"]))
+    settings = lk.Settings.from_dict(stored)
+    assert settings.to_dict() == stored
+    assert_same(lk.denoise(image, settings), then["result"], image, solved=True)
+    sooner = settings.replace(flat_regions=False)
+    with pytest.raises(AssertionError):
+        assert_same(lk.denoise(image, sooner), then["result"], image, solved=True)
+    assert lk.Settings.from_json(sooner.to_json()) == sooner
+
+
 @pytest.mark.parametrize(
     ("verb", "name"), [("denoise", "auto.ome.tif"), ("deconvolve", "sharp.tif")]
 )

@@ -116,6 +116,11 @@ class Flows:
             change, whole = (np.square(self._sampled_u - u).sum() for u in (last, self._sampled_x))
             return float(np.sqrt(change / whole)) / self.at_once
 
+    def take_unlevelled(self) -> None:
+        """Make the candidate u as it is."""
+        u, candidate = (flat.reshape(self._channels, -1) for flat in (self._u, self._candidate))
+        np.add(u, self._centre[:, None], out=candidate)
+
     def take_levelled(self) -> None:
         """Make the candidate u with each region of pairs below their limit at its mean."""
         index_type = np.dtype(np.uint32 if self._size < 2**32 else np.uint64)

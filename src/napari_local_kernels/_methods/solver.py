@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -42,6 +42,7 @@ class Solver(Method):
     tol: float
     max_iterations: int
     dtype: np.dtype[Any]
+    flat_regions: bool = field(default=False, kw_only=True)
 
     @property
     def leaves_seams(self) -> bool:
@@ -119,7 +120,9 @@ class Solver(Method):
             out[...] = image
             weight, limits = self.sigma**2 * loss.gamma, (self.tol, self.max_iterations, pool)
             if self._by_flows:
-                outcome = variation.solve_by_flows(out, out, weight, self.near, *limits)
+                outcome = variation.solve_by_flows(
+                    out, out, weight, self.near, self.flat_regions, *limits
+                )
             else:
                 terms = self.regulariser(image.shape, np.dtype(np.float64), pool)
                 outcome = variation.solve_by_rounding(out, out, weight, terms, *limits)
@@ -156,6 +159,7 @@ class Solver(Method):
 @dataclass(frozen=True)
 class PairSolverParameters(Iterated, OnPairs, Stabilised):
     noise: float
+    flat_regions: bool
 
 
 class PairSolver(Solver):
@@ -168,7 +172,10 @@ class PairSolver(Solver):
     def of(cls, parameters: PairSolverParameters, geometry: Geometry) -> Self:
         p = parameters
         loss = loss_less_noise(p.loss, p.noise)
-        return cls(loss, geometry.near, p.sigma, p.tol, p.max_iterations, geometry.dtype)
+        limits = p.tol, p.max_iterations
+        return cls(
+            loss, geometry.near, p.sigma, *limits, geometry.dtype, flat_regions=p.flat_regions
+        )
 
     @classmethod
     def defaults(cls, noise: float, steps: Steps) -> dict[str, Any]:

@@ -23,6 +23,9 @@ from .quasi_newton import QuasiNewton
 _FIRST_SWEEPS, _MOST_SWEEPS = 64, 256
 # Near the end, the residual is about this share of the last sweep's change times the sweeps made.
 _RESIDUAL_SHARE, _NEAR_THE_END = 0.3, 0.01
+# Levelling too early joins regions that belong apart, so until near the end u itself is the better
+# image. Its residual is about this share, from the first sweeps on.
+_UNLEVELLED_SHARE = 1.2
 _FINEST_FLOOR = 1e-12
 
 
@@ -36,6 +39,7 @@ def solve_by_flows(
     out: Array,
     weight: float,
     near: Neighbourhood,
+    flat_regions: bool,
     tol: float,
     most: int,
     pool: ThreadPool,
@@ -46,7 +50,16 @@ def solve_by_flows(
     with pool.part(0, 0):
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
-    swept, run, share = 0, 0, _RESIDUAL_SHARE
+    if flat_regions or tol < _NEAR_THE_END:
+        candidates, share, aim = [flows.take_levelled], _RESIDUAL_SHARE, min(tol, _NEAR_THE_END)
+    else:
+        # Where all is flat, or rounding is coarse, only the levelled image passes.
+        candidates, share, aim = (
+            [flows.take_unlevelled, flows.take_levelled],
+            _UNLEVELLED_SHARE,
+            tol,
+        )
+    swept, run = 0, 0
     best, swept_at_best, error, moved, done = math.inf, 0, verdict.error, 0.0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
         # A check costs as much as ten sweeps, so it waits until it is likely to be the last.
@@ -58,18 +71,23 @@ def solve_by_flows(
             expected = share * change * swept
             if 0 < expected < math.inf:
                 done = progress_towards(tol, expected)
-            if expected <= min(tol, _NEAR_THE_END):
+            if expected <= aim:
                 break
-        with pool.part(done, done):
-            flows.take_levelled()
-            verdict = flows.judge()
-        previous, residual = residual, relative(verdict.error, verdict.moved)
-        if verdict.objective <= history[-1] or residual <= tol:
-            flows.write_candidate(out)
-            error, moved = verdict.error, verdict.moved
-        else:
-            error = verdict.looser_error
-        history.append(min(verdict.objective, history[-1]))
+        previous, residual, lowest = residual, math.inf, history[-1]
+        for take in candidates:
+            with pool.part(done, done):
+                take()
+                verdict = flows.judge()
+            residual = min(residual, relative(verdict.error, verdict.moved))
+            if verdict.objective <= lowest or residual <= tol:
+                flows.write_candidate(out)
+                error, moved = verdict.error, verdict.moved
+            else:
+                error = verdict.looser_error
+            lowest = min(verdict.objective, lowest)
+            if residual <= tol:
+                break
+        history.append(lowest)
         if residual < 0.9 * best:
             best, swept_at_best = residual, swept
         if residual > previous:

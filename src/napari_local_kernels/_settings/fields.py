@@ -261,6 +261,11 @@ _ALL = [
         group="everyday", since=3, only_denoising=True,
     ),
     Field(
+        "flat_regions", "flag", "Exactly flat regions",
+        "With a tolerance of 0.01 or more, total variation stops while a faint grain is left in "
+        "its flat regions. This levels them all the same, which takes longer.", since=3,
+    ),
+    Field(
         "image_axes", "letters", "Axes", "What each axis is, in the image that they were made for.",
         optional=True, group="layout", since=3,
     ),

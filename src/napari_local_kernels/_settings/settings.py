@@ -99,6 +99,9 @@ class Settings:
         Under a hazy PSF, only a few voxels beyond the image are solved for.
     keep_spots : bool
         After denoising, spots that stand out from the noise get their raw height back.
+    flat_regions : bool
+        Total variation on single pixels makes its regions exactly flat even where ``tol`` is 0.01
+        or more, which takes longer. With a smaller ``tol`` it always does.
     image_axes : str, optional
         What each axis is in the image that the settings were made for, such as "TCYX". With it,
         they find the same axes in a file or a layer that has them in another order.
@@ -160,6 +163,7 @@ class Settings:
     find_blanks: bool = False
     narrow_margin: bool = False
     keep_spots: bool = False
+    flat_regions: bool = False
     # On the image that the settings were made for, these two change nothing.
     image_axes: str | None = dataclasses.field(default=None, compare=False)
     renamed_from: str | None = dataclasses.field(default=None, compare=False)

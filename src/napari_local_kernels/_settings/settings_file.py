@@ -13,6 +13,7 @@ from typing import Any
 from .._methods.registry import METHODS
 from .._model import checks
 from .._model.curves import NAMED_CURVES, Curve, DerivedCurve, Kernel
+from ..losses import TotalVariation
 from .fields import FIELDS
 
 FORMAT = 3
@@ -24,11 +25,27 @@ def encode(values: Mapping[str, Any], changed: Collection[str]) -> dict[str, Any
     ``changed`` names those that do not have their defaults. A `Field` and a method say in which
     format they first appear. So does a later field of a value, with ``metadata={"since": 3}``.
     """
+    if _implies_flat_regions(values):  # then it is the default that needs the newer format
+        values = {**values, "flat_regions": "flat_regions" in changed}
+        changed = {*changed} ^ {"flat_regions"}
     since = {name: FIELDS[name].since if name in FIELDS else 1 for name in values}
     needed = [max(since[name], _since(values[name])) for name in values if name in changed]
     version = max([METHODS[values["method"]].since, *needed])
     known = {name: _plain(values[name], version) for name in values if since[name] <= version}
     return {"format": version} | known
+
+
+def _implies_flat_regions(values: Mapping[str, Any]) -> bool:
+    """Whether formats 1 and 2 mean ``flat_regions`` by these values.
+
+    Their total variation always ended on flat regions. Below a ``tol`` of 0.01 it still does.
+    """
+    curve = values["curve"]
+    while isinstance(curve, DerivedCurve):
+        curve = curve.source
+    on_pairs = values.get("method", "local") in ("local", "map")
+    is_loose = "tol" in values and FIELDS["tol"].checked(values["tol"]) >= 0.01
+    return isinstance(curve, TotalVariation) and on_pairs and is_loose
 
 
 def _since(value: Any) -> int:
@@ -78,6 +95,8 @@ def decode(stored: Any) -> dict[str, Any]:
         )
     _check_keys("settings", values, ["curve", *FIELDS], required=["curve"])
     values["curve"] = _curve(values["curve"])
+    if version < FIELDS["flat_regions"].since and _implies_flat_regions(values):
+        values.setdefault("flat_regions", True)
     for name, described in FIELDS.items():
         if described.kind == "value" and values.get(name) is not None:
             fields = _object(name, values[name])

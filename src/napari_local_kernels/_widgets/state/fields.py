@@ -6,9 +6,10 @@ from typing import Any
 
 from ..._methods.registry import METHODS
 from ..._model import curves
-from ..._model.curves import NAMED_CURVES, Kernel, Loss
+from ..._model.curves import NAMED_CURVES, DerivedCurve, Kernel, Loss
 from ..._settings.fields import FIELDS, Field
 from ..._settings.settings import Settings
+from ...losses import TotalVariation
 from ..tasks.diagnostics import can_overshoot
 
 STRENGTH = "sigma"
@@ -151,6 +152,7 @@ def applicable(values: Values, base: Settings, *, both_views: bool = False) -> l
         "order": any(one.is_global == issubclass(kind, Kernel) for one in methods),
         "noise": curves.uses_gamma(kind) and getattr(kind, "smooth", True) is not False,
         "alpha": values["form"] != "normalized",
+        "flat_regions": issubclass(kind, TotalVariation | DerivedCurve),
     }
 
     def applies(field: Field) -> bool:
