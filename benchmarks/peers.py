@@ -1,5 +1,6 @@
 """Times beside the fastest peers, through the public functions and on the same threads."""
 
+import bisect
 import os
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +15,7 @@ from measuring import NOISE, interleaved, milliseconds, noisy_photograph, row
 from napari_local_kernels import kernels, losses
 
 THREADS, GAMMA = min(os.cpu_count() or 1, 2), 30
-IMAGE = noisy_photograph(2048, 2048)
+IMAGE, FRAME = noisy_photograph(2048, 2048), noisy_photograph(512, 512)
 Work = Callable[[], object]
 
 cv2.setNumThreads(THREADS)
@@ -86,22 +87,70 @@ def huber() -> None:
     cost("MAP, Huber γ = 5, σ = 2", work, "one division-free pass", one_pass)
 
 
-def _removed(result: np.ndarray, image: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.square(result - image), dtype=np.float64)))
+def _rms(apart: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(apart), dtype=np.float64)))
+
+
+def _error(result: np.ndarray, optimum: np.ndarray) -> float:
+    """As ``tol`` counts it: a share of what was removed."""
+    return _rms(result - optimum) / _rms(result - FRAME)
+
+
+def _chambolle_optimum(weight: float) -> np.ndarray:
+    """What scikit-image converges to, by Beck and Teboulle's far quicker steps on the same dual."""
+
+    def image_of(flows: np.ndarray) -> np.ndarray:
+        # The flows out of the last row and column stay 0, so nothing wraps around.
+        return FRAME + sum(flow - np.roll(flow, 1, axis) for axis, flow in enumerate(flows))
+
+    flows = last = np.zeros((2, *FRAME.shape), FRAME.dtype)
+    for step in range(400):
+        ahead = flows + step / (step + 3) * (flows - last)
+        u = image_of(ahead)
+        ahead[0, :-1] += np.diff(u, axis=0) / 8
+        ahead[1, :, :-1] += np.diff(u, axis=1) / 8
+        flows, last = ahead / np.maximum(np.linalg.norm(ahead, axis=0) / weight, 1), flows
+    return image_of(flows)
+
+
+def _chambolle_within(tol: float, weight: float, optimum: np.ndarray) -> Work:
+    """With the fewest iterations that will do, which only someone with the optimum can know."""
+
+    def stopped(iterations: int) -> Work:
+        return partial(restoration.denoise_tv_chambolle, FRAME, weight, 0, iterations)
+
+    def will_do(iterations: int) -> bool:
+        return _error(stopped(iterations)(), optimum) <= tol
+
+    enough = next(2**power for power in range(2, 13) if will_do(2**power))
+    return stopped(bisect.bisect_left(range(enough), True, enough // 2, key=will_do))
+
+
+def _solving(loss: losses.Loss, sigma: float, **options: float) -> Work:
+    options = {"sigma": sigma, "window": 3, "threads": THREADS} | options
+    return lambda: lk.map_denoise(FRAME, loss, **options).image
 
 
 def total_variation() -> None:
-    """Each weight is that at which scikit-image removes as much as we do."""
-    image, loss = noisy_photograph(1024, 1024), losses.TotalVariation(NOISE)
-    for sigma, weight in ((1, 3.3), (1.45, 7.3), (2, 19.7)):
-        work = partial(lk.map_denoise, image, loss, sigma=sigma, window=3, threads=THREADS)
-        peer = partial(restoration.denoise_tv_chambolle, image, weight)
-        found = work()
-        assert found.converged
-        removed = _removed(found.image, image)
-        assert abs(_removed(peer(), image) / removed - 1) < 0.02
-        name = f"MAP, total variation, 1024², σ = {sigma}: removes {removed:.1f} RMS"
-        speed(name, work, f"scikit-image Chambolle, weight {weight}", peer)
+    """Each ends within 1% of its own optimum. At each weight, the two optima remove as much."""
+    loss, tol = losses.TotalVariation(NOISE), 0.01
+    for sigma, weight in ((1, 3.3), (1.45, 7.3), (2, 14.5)):
+        mine, theirs = _solving(loss, sigma, tol=1e-4)(), _chambolle_optimum(weight)
+        assert abs(_rms(theirs - FRAME) / _rms(mine - FRAME) - 1) < 0.02
+        work, peer = _solving(loss, sigma, tol=tol), _chambolle_within(tol, weight, theirs)
+        assert _error(work(), mine) <= tol
+        name, peer_name = f"total variation, 512², σ = {sigma}", f"scikit-image, weight {weight}"
+        speed(f"{name}, within {tol:.0%}", work, f"{peer_name}, within {tol:.0%}", peer)
+    work, peer = _solving(loss, sigma), partial(restoration.denoise_tv_chambolle, FRAME, weight)
+    name += f", by default: within {_error(work(), mine):.2%}"
+    speed(name, work, f"{peer_name}, by default: within {_error(peer(), theirs):.0%}", peer)
+
+
+def tolerance() -> None:
+    for loss, sigma in ((losses.TotalVariation(NOISE), 2), (losses.Huber(2), 3.4)):
+        for tol in (0.01, 0.1):
+            name = f"{type(loss).__name__}, 512², σ = {sigma}, `tol={tol}`"
+            speed(name, _solving(loss, sigma, tol=tol), "the default, 0.001", _solving(loss, sigma))
 
 
 def scaling() -> None:
@@ -109,4 +158,13 @@ def scaling() -> None:
     cost("ten times the pixels", ours(noisy_photograph(6476, 6476)), "2048²", ours())
 
 
-ROWS = [bilateral, other_kernels, nonlocal_means, volume, huber, total_variation, scaling]
+ROWS = [
+    bilateral,
+    other_kernels,
+    nonlocal_means,
+    volume,
+    huber,
+    total_variation,
+    tolerance,
+    scaling,
+]
