@@ -51,14 +51,12 @@ def solve_by_flows(
         verdict = flows.judge()
     history, residual = [verdict.objective], relative(verdict.error, verdict.moved)
     if flat_regions or tol < _NEAR_THE_END:
-        candidates, share, aim = [flows.take_levelled], _RESIDUAL_SHARE, min(tol, _NEAR_THE_END)
+        candidates = [flows.take_levelled]
+        share, aim = _RESIDUAL_SHARE, min(tol, _NEAR_THE_END)
     else:
         # Where all is flat, or rounding is coarse, only the levelled image passes.
-        candidates, share, aim = (
-            [flows.take_unlevelled, flows.take_levelled],
-            _UNLEVELLED_SHARE,
-            tol,
-        )
+        candidates = [flows.take_unlevelled, flows.take_levelled]
+        share, aim = _UNLEVELLED_SHARE, tol
     swept, run = 0, 0
     best, swept_at_best, error, moved, done = math.inf, 0, verdict.error, 0.0, 0.0
     while residual > tol and len(history) <= most and swept <= 2 * swept_at_best + 2 * _MOST_SWEEPS:
