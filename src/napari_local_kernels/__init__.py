@@ -1,4 +1,31 @@
-"""Denoising with one-shot local kernels, and with the global MAP problems that they approximate."""
+"""Denoising and deconvolution for microscopy, with settings that are chosen from the image.
+
+Start with `denoise`, and use `check` to see what it does to your image. `deconvolve` undoes the
+microscope's blur. `local_filter`, `map_denoise` and `compare` take a kernel or a loss of your
+choice. The following holds for all functions of an image.
+
+**Images.** An image is any array of real numbers, and is never changed. Arrays that are empty, all
+NaN, complex, text or masked are refused. A pixel that is NaN or infinite in any channel is returned
+as it was, and affects no other pixel.
+
+**Results.** A result is in the image's own units: nothing is rescaled, rounded or clipped. It is
+float32 if the image is bool, an integer type of 8 or 16 bits, float16 or float32. Otherwise it is
+float64. A dask or zarr array, or an xarray that holds a dask array, gives a lazy dask array.
+
+**Options.** Options are keyword-only, and mean the same in every function.
+
+**Errors.** A bad argument raises ``ValueError`` or ``TypeError``, with the argument's name, the
+value that came, and what would do. If the work does not fit in free memory, the error is both a
+``ValueError`` and a ``MemoryError``.
+
+**Threads.** You may call the functions from several threads at once, and from forked processes.
+
+**Start-up.** Importing the package loads neither napari nor Qt, and numba is loaded on first use.
+The first call with a new kind of image, kernel or loss compiles for a few seconds. The compiled
+code is then kept on disk.
+
+Any name that begins with an underscore is private, and may change.
+"""
 
 # It cannot be imported once the script has ended, when a thread may still make its first call.
 import concurrent.futures.thread  # noqa: F401

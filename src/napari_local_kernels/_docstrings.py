@@ -10,67 +10,81 @@ Documented = TypeVar("Documented", bound=Callable[..., Any])
 
 _PARAMETERS = """
 image : array
-    Real numbers in any units. NaN and infinite pixels count as absent, and stay as they are. An
+    Real numbers in any units. NaN and infinite pixels count as missing, and stay as they are. An
     xarray's dims name its axes.
 kernel : Kernel, Loss or function of t
-    From `kernels`. A loss stands for its first-order kernel.
+    A kernel from `kernels`. If you give a loss, its first-order kernel is used. A plain function
+    has γ = 1, so it gets the difference t in the image's intensity units.
 loss : Loss, Kernel or function of t
-    From `losses`. A kernel stands for its first-order loss.
+    A loss from `losses`. If you give a kernel, its first-order loss is used. A plain function has
+    γ = 1, so it gets the difference t in the image's intensity units.
 gamma : float
-    The scale, in the image's intensity units. Smaller differences count as noise.
+    The edge height γ, in the image's intensity units. Smaller differences count as noise.
 sigma : float
-    The strength σ, without units. Larger smooths more, and 0 changes nothing.
+    The strength σ, which has no unit. A larger σ smooths more, and 0 changes nothing.
 window : int or sequence of int
-    The odd side of each pixel's neighbourhood: one for all spatial axes, or one for each.
+    The side of each pixel's neighbourhood: an odd number, or one for each axis in ``axes``.
 patch : int or sequence of int
-    Pixels are compared by the patches around them, of this odd side. 1 compares single pixels.
+    Pixels are compared by the patches around them, which have this odd side, or one for each axis
+    in ``axes``. 1 compares single pixels.
 spatial_sigma : float, optional
-    The width in pixels of a Gaussian weight over the window, which is otherwise flat.
+    The standard deviation in pixels of a Gaussian weight over the window. By default, the whole
+    window counts equally.
 form : {"normalized", "division-free"}
-    The normalized form never overshoots. The division-free form keeps the mean.
+    The form of the local filter. The normalized form never overshoots. The division-free form
+    keeps the image's mean.
 alpha : float, "mean" or "optimal"
-    The step of the division-free form.
+    The step size of the division-free form. "mean" and "optimal" compute it from the image.
 iterations : int
-    How often the local filter is applied.
+    How many times the local filter is applied, each time with new weights.
 tol : float
     The solver stops when its remaining error is this share of what it has removed.
 max_iterations : int
-    The solver gives up after so many iterations.
+    The solver gives up after this many iterations.
 channel_axis : int, optional
-    An axis whose channels share their weights, as the colours of a photograph should.
+    An axis whose channels are smoothed with the same weights, as suits the colours of a
+    photograph. To keep fluorescence channels apart, leave their axis out of this and of ``axes``.
 axes : sequence of int, optional
-    One to three axes that are filtered together; along the others, each image is done by itself.
-    By default these are Z, Y and X if the axes have names, and otherwise all that are left.
+    One to three axes that are filtered together. Along any other axis, each image is processed by
+    itself. If the axes have names, the default is Z, Y and X. Otherwise it is all axes except the
+    channel and time axes, leaving out axes of length 1 while more than two remain.
 spacing : sequence of float, optional
-    The step along each filtered axis, in any one unit.
+    The voxel size in any one unit, for each filtered axis or for every axis of the array. A single
+    ``window`` or ``patch``, and ``spatial_sigma``, are then counted in pixels of the finest axis.
+    They reach the same distance along the other axes, to the nearest pixel.
 rgba : bool, optional
-    The last channel is opacity, and stays as it is.
+    Whether the last channel is opacity, which is left as it is.
 time_axis : int, optional
-    The axis of a movie's frames, so that neighbouring frames are used too.
+    The axis of a movie's frames. If you give it, Auto also uses the neighbouring frames.
 input_axes : str, optional
     A letter for each axis, such as "TCYX": T is time, C channels, Z, Y and X space, S colour and
-    Q anything else. ``axes``, ``channel_axis`` and ``time_axis`` then take letters too.
+    Q anything else. Each channel along C then gets its own noise model, and ``axes``,
+    ``channel_axis`` and ``time_axis`` also take letters.
 remove_outliers : bool, optional
-    Replace hot and dead pixels from their neighbours.
+    Replace hot and dead pixels by an estimate from their neighbours.
 keep_spots : bool, optional
     Give spots that stand out from the noise their raw height back, for counting or measuring them.
 fast : bool, optional
-    Use one size of block, which is faster and leaves a little more noise.
+    Let Auto use only one size of block, which is faster and leaves a little more noise.
 strength : float, optional
-    Multiplies σ, wherever that comes from. 0.7 is gentler than Auto's choice, and 1.3 smoother.
+    Multiplies σ, whether Auto has chosen σ or the settings hold it. 0.7 is gentler than Auto's
+    choice, and 1.3 is smoother.
 noise_model : NoiseModel, optional
-    The noise to choose the settings for. By default it is measured in the image, as is
-    whatever a camera from `NoiseModel.from_camera` leaves open.
+    The noise for which the settings are chosen. By default it is measured in the image. With a
+    camera from `NoiseModel.from_camera`, only the values that you left out are measured.
 threads : int, optional
-    By default, one for each core.
+    The number of threads, on which the result does not depend. The default is the environment
+    variable ``NUMBA_NUM_THREADS``, or else one for each core.
 progress : callable, optional
-    Is called with the share that is done, from 0 to 1. To cancel, let it raise an exception.
+    It is called on your own thread, with the share of the work that is done, from 0 to 1. To
+    cancel, raise any exception in it. That exception then reaches the caller.
 source : path
     An image, or a folder of images.
 target : path
-    A file, if it has the ending of a format, or else a folder for the results.
+    The output file, if its name ends like a format that can be written. Otherwise, a folder for
+    the results.
 save_settings : path, optional
-    A JSON file for the settings that were used on a single image.
+    Also write the settings to this JSON file. The source must be a single image.
 report : bool or path
     Also write what `check` finds as an HTML file: beside each result, or to this path.
 **options
@@ -81,21 +95,23 @@ x : array
 matrix : 2-D array, dense or sparse
     The matrix A.
 numerical_aperture : float
-    Of the objective.
+    The objective's numerical aperture.
 excitation_nm : float
-    The laser's wavelength.
+    The laser's wavelength, in nm.
 emission_nm : float
-    The wavelength of the light that is detected.
+    The wavelength of the light that is detected, in nm.
 refractive_index : float
-    Of the immersion: 1 for air, 1.333 for water, 1.406 for silicone oil, 1.518 for oil.
+    The immersion's refractive index: 1 for air, 1.333 for water, 1.406 for silicone oil, and 1.518
+    for oil.
 prepare_psf : bool
-    A PSF that is a raw image loses its background and its noise, and its peak is moved to its
-    middle, with a warning that says so. Turn this off for a shift or a background that is meant.
+    If the PSF is a raw image, remove its background and its noise, and centre its peak. A warning
+    says what was done. Turn this off if the shift or the background is intended.
 sample_index : float, optional
-    The sample's refractive index, such as 1.38 for living cells. By default, the immersion's.
+    The sample's refractive index, such as 1.38 for living cells. The default is the immersion's.
 depth : float
-    How far the specimen lies behind the coverslip, in µm. With another ``sample_index`` this
-    makes the PSF lopsided along Z, for a stack whose planes lead away from the coverslip.
+    How far the specimen lies behind the coverslip, in µm. If ``sample_index`` differs from the
+    immersion's, this makes the PSF asymmetric along Z. The stack's planes must then lead away from
+    the coverslip.
 """
 _REFERENCES = {
     "Ong": 'F. Ong, P. Milanfar and P. Getreuer, "Local kernels that approximate Bayesian '

@@ -1,1 +1,1 @@
-"""The public functions. Each checks its arguments, resolves its settings and calls."""
+"""The public functions. Each checks its arguments, resolves its settings and runs them."""

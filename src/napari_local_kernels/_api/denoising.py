@@ -1,4 +1,4 @@
-"""The public functions that choose for themselves."""
+"""The public functions that choose their settings from the image."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -45,23 +45,27 @@ def estimate_noise(
 ) -> NoiseModel:
     """Measure how the noise grows with brightness, and its spectrum, from the noisy image alone.
 
-    Each channel gets a model of its own: those along ``channel_axis``, or along an axis that is
-    named C. Where the axes have no names, a short one that is not among ``axes`` counts as
-    channels if the noise differs along it. Hot pixels are ignored.
+    Each channel gets a model of its own. The channels lie along ``channel_axis``, or along an axis
+    that is named C. If the axes have no names, a short axis that is not in ``axes`` counts as
+    channels when the noise differs along it. Hot pixels are ignored.
 
     Parameters
     ----------
+    time_axis : int, optional
+        The axis of a movie's frames. The noise is then measured in the differences between frames,
+        which also reveals a fixed pattern.
     background : array, optional
-        A mask that broadcasts to the image, and is not 0 where there is no specimen. The grain
-        there is taken for noise, which settles whether a fine texture elsewhere is real.
+        A mask that marks a region with no specimen, by values other than 0. It must broadcast to
+        the image. The grain in that region is taken for noise, which settles whether a fine texture
+        elsewhere is real.
     noise_model : NoiseModel, optional
-        A camera, from `NoiseModel.from_camera` or `NoiseModel.from_dark_frames`. Only what it
-        leaves open is measured, and a warning says where the image contradicts it.
+        A camera, from `NoiseModel.from_camera` or `NoiseModel.from_dark_frames`. Only the values
+        that it lacks are measured. You get a warning if the image contradicts the others.
 
     Returns
     -------
     NoiseModel
-        It can be passed as ``noise_model`` for other images of the same camera.
+        The noise. You can pass it as ``noise_model`` for other images from the same camera.
 
     Examples
     --------
@@ -107,17 +111,17 @@ def tune(
 ) -> Settings:
     """Return the `Settings` that `denoise` would use, chosen from crops of the noisy image.
 
-    It warns if it has reason to doubt them.
+    You get a warning if there is reason to doubt the choice.
 
     Parameters
     ----------
     psf : array, psf.PSF or list of those, optional
-        With it, the settings are those that `deconvolve` would use.
+        If you give a PSF, the settings are those that `deconvolve` would use.
 
     Returns
     -------
     Settings
-        They can be changed, saved, and given to other images.
+        The chosen settings. You can change them, save them, and use them for other images.
 
     Examples
     --------
@@ -162,19 +166,20 @@ def denoise(
 ) -> Any:
     """Denoise an image, with the settings that `tune` chooses unless you give some.
 
-    It measures the noise, and blends filters on blocks of several sizes so that the estimated
-    error is least. It warns if it has reason to doubt the result.
+    Auto measures the noise, and blends filters of several block sizes so that the estimated error
+    is smallest. You get a warning if there is reason to doubt the result, or if the settings are
+    for a solver and that solver has not converged.
 
     Parameters
     ----------
     settings : Settings, optional
-        They leave nothing to choose. Options that are given replace theirs.
+        Use these settings, and choose nothing. Any option that you also give overrides the setting
+        of the same name.
 
     Returns
     -------
     array
-        In the image's units: float32 where that holds the input's values, and otherwise float64.
-        A dask or zarr array gives a lazy result.
+        The result, as floats in the image's units. A dask or zarr array gives a lazy result.
 
     Examples
     --------
@@ -219,30 +224,34 @@ def deconvolve(
     Parameters
     ----------
     image : array
-        In any units, with its camera's offset. NaN counts as missing, and stays.
+        The raw image, in any units, with the camera's offset still in it. NaN pixels count as
+        missing, and stay NaN.
     psf : array, psf.PSF or list of those
-        With as many axes as are deconvolved. A list has one for each channel.
+        The point spread function, with as many axes as are deconvolved. A list has one PSF for
+        each channel.
     settings : Settings, optional
-        Such as ``tune(image, psf=psf)`` returns. They bring their PSF along, and leave nothing to
-        choose. They may also be passed in the place of ``psf``.
+        Use these settings, such as ``tune(image, psf=psf)`` returns, and choose nothing. They
+        include their PSF, so you may also pass them in the place of ``psf``.
     method : {"map", "local"}, optional
-        Minimise the data term plus σ²φ, as by default; or plug the local filter in for φ.
+        "map", the default, minimises the data term plus σ²φ. "local" alternates steps on the data
+        term with the local filter of the same loss.
     loss : Loss, Kernel or function of t, optional
-        By default the quadratic loss, or Huber's where that does better.
+        The default is the quadratic loss, or the Huber loss if its estimated error is lower.
     sigma : float, optional
-        Larger is smoother, and smaller is sharper and noisier. 0 returns the image.
+        A larger σ gives a smoother result, and a smaller σ a sharper and noisier one. As a special
+        case, 0 returns the image unchanged.
     gamma : float, optional
         The loss's scale, in intensity units.
     spacing : sequence of float, optional
-        The voxel size. If the PSF has one too, this is in µm, and the PSF is resampled to it.
+        The image's voxel size. If the PSF has a voxel size too, give this in µm. The PSF is then
+        resampled to the image's voxels.
     **options
         Other fields of `Settings`, such as ``denoise_first=False`` or ``background=100``.
 
     Returns
     -------
     array
-        In the image's units: float32 where that holds the input's values, and otherwise float64.
-        A dask or zarr array gives a lazy result.
+        The result, as floats in the image's units. A dask or zarr array gives a lazy result.
 
     Examples
     --------
@@ -290,19 +299,21 @@ def check(
 ) -> Report:
     """Find out what `denoise`, with the same arguments, does to this image.
 
-    Its figures come from crops, so they take a few seconds however large the image is.
+    The figures come from crops, so they take a few seconds however large the image is.
 
     Parameters
     ----------
     settings : Settings, optional
-        Of any method, deconvolution included. By default, those that `tune` chooses.
+        The settings to check, for any method including deconvolution. The default is those that
+        `tune` chooses.
     psf : array, psf.PSF or list of those, optional
-        With it, what is checked is `deconvolve`.
+        If you give a PSF, `deconvolve` is checked instead of `denoise`.
 
     Returns
     -------
     Report
-        With ``uncertainty``, ``removed_signal``, ``spots``, ``methods`` and ``save``.
+        The findings: ``spots``, ``removed_signal``, ``uncertainty`` and ``methods``. Print it for
+        a verdict, or ``save`` it as HTML.
 
     Examples
     --------

@@ -53,48 +53,53 @@ def denoise_file(
 ) -> list[Path]:
     """Denoise a file or a folder, of any size, as ``local-kernels denoise`` does.
 
-    Every option of the command is a keyword, with underscores for its dashes. What the command
-    reports goes to the logger ``napari_local_kernels``, and its warnings to `warnings`.
+    Every option of the command is a keyword, with underscores in place of dashes. What the command
+    would print goes to the logger ``napari_local_kernels`` at level ``INFO``. Its warnings are
+    Python warnings.
 
     Parameters
     ----------
     settings : Settings or path, optional
-        Or a settings file, or an earlier result. They adapt to each image's axes and voxel size.
-        Without them, or a ``preset``, ``kernel`` or ``loss``, Auto chooses for each image.
+        Settings, or the path of a settings file or of an earlier result. They are adapted to each
+        image's axes and voxel size. If you give no ``settings``, ``preset``, ``kernel`` or
+        ``loss``, Auto chooses for each image.
     preset : str, optional
-        A well-known denoiser that follows each image's noise, such as "bilateral".
+        The name of a well-known denoiser, such as "bilateral". It is scaled to each image's noise.
     kernel : str, optional
-        The name of a kernel, such as "gaussian". Its γ follows the noise unless it is given.
+        The name of a kernel, such as "gaussian". Its γ is set from the noise, unless you give
+        ``gamma``.
     loss : str, optional
         The name of a loss, such as "huber", in place of a kernel.
     series : int or str, optional
-        Of a file with several images: its number from 0, its name, or "all".
+        Which image to take from a file that has several: its number from 0, its name, or "all".
     stack : {"Z", "T", "C", "Q"}, optional
-        The folder's files are the planes of one image, along this axis.
+        Take the folder's files as the planes of one image, along this axis.
     subfolders : bool
-        Search the subfolders too, and give the results the same tree.
+        Search the subfolders too, and give the results the same tree of folders.
     format : str, optional
-        The ending of the results in a folder, such as "ome.zarr". By default, the input's.
+        The ending of the results in a folder, such as "ome.zarr". The default is the input's, or
+        "ome.tif" for a vendor's format.
     dtype : dtype or "same", optional
-        Of the results. Integers are rounded and clipped. By default they are floats.
+        The data type of the results. The default is floats. Integers are rounded and clipped.
     compress : bool
         Compress a TIFF, without loss.
     overwrite : bool
         Replace results that exist.
     skip_finished : bool
-        Keep the results that were made from the same source with the same options.
+        Skip each image whose result was already made from the same source with the same options.
     scheduler : str, optional
-        The address of a dask cluster that sees the same files.
+        The address of a dask cluster, whose workers see the files under the same paths.
     block_size : float
-        How many megapixels are worked on at once, which bounds the memory.
+        The most megapixels in a chunk, which limits the memory that is used.
     progress : callable, optional
-        Gets the share of the whole run that is done. If it raises, the run ends with that
-        exception: finished results stay, and the unfinished one is removed.
+        It is called with the share of the whole run that is done. To cancel, raise any exception
+        in it. The unfinished result is then removed and the finished ones stay, so that
+        ``skip_finished=True`` can resume the run.
     **changes
         Single settings, such as ``sigma=2`` or ``gamma=30``. ``axes`` and ``channel_axis`` also
-        take letters, as in ``axes="YX"``, and ``channel_axis="none"`` parts the colours.
-        ``gain``, ``offset`` and ``read_noise`` are numbers, maps or their paths; ``dark_frames``
-        is an array or a path, and ``camera`` the name of a saved profile.
+        take letters, as in ``axes="YX"``. ``channel_axis="none"`` filters each colour by itself.
+        ``gain``, ``offset`` and ``read_noise`` each take a number, a map or the path of a map.
+        ``dark_frames`` takes an array or a path, and ``camera`` the name of a saved profile.
 
     Returns
     -------
@@ -104,8 +109,9 @@ def denoise_file(
     Raises
     ------
     ValueError, TypeError, OSError
-        For a single image, what stopped it. In a folder the others are done first, and the
-        ``ValueError`` has the attribute ``failed``, a dict from each source to its error.
+        A single image raises the error that stopped it. In a folder, the other images are processed
+        first. A ``ValueError`` is then raised, whose attribute ``failed`` is a dict from each
+        failed source to its error.
 
     Examples
     --------
@@ -151,16 +157,17 @@ def deconvolve_file(
 ) -> list[Path]:
     """Deconvolve a file or a folder, of any size, as ``local-kernels deconvolve`` does.
 
-    It reports and raises as `denoise_file` does.
+    Its messages and errors are like those of `denoise_file`.
 
     Parameters
     ----------
     psf : path, array, psf.PSF or list of those, optional
-        Without it, ``beads`` or ``gaussian``, it follows from the optics that each file states.
+        The point spread function. If you give no ``psf``, ``beads`` or ``gaussian``, it is computed
+        from the optics that each file states.
     settings : Settings or path, optional
-        Those of an earlier deconvolution, or its result. They bring their PSF along.
+        The settings of an earlier deconvolution, or the path of its result. They include their PSF.
     **options
-        Every other option of the command, with underscores for its dashes.
+        Every other option of the command, with underscores in place of dashes.
 
     Returns
     -------

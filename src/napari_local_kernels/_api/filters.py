@@ -1,4 +1,4 @@
-"""The public functions that are told what to do. `Settings` describes their options."""
+"""The public functions that take their settings as arguments, and choose nothing."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -47,8 +47,7 @@ def local_filter(
     Returns
     -------
     array
-        In the image's units: float32 where that holds the input's values, and otherwise float64.
-        A dask or zarr array gives a lazy result.
+        The result, as floats in the image's units. A dask or zarr array gives a lazy result.
 
     Examples
     --------
@@ -87,7 +86,7 @@ def map_denoise(
     Returns
     -------
     MapResult
-        The solution as ``image``, and how the solver fared.
+        The solution as ``image``, and whether the solver has converged.
 
     Examples
     --------
@@ -133,11 +132,12 @@ def compare(
     Parameters
     ----------
     settings : Settings, optional
-        They stand for the loss and all of their options, and may also be passed in its place.
+        Use these settings instead of ``loss`` and the options that they hold. You may also pass
+        them in the place of ``loss``.
     order : {1, 2}
         The filter's kernel is ρ′/t at the first order, and ρ″ at the second.
     peak : float, optional
-        That of the PSNR. By default, the distance between the image's lowest and highest value.
+        The peak value of the PSNR. The default is the image's highest value minus its lowest.
 
     Returns
     -------
@@ -191,17 +191,18 @@ def error_bound(
 ) -> Any:
     """Bound the distance of any result from the MAP solution for an image, without solving.
 
-    It costs one pass, and holds for convex smooth losses.
+    This costs one pass of the filter. The loss must be convex and smooth.
 
     Parameters
     ----------
     result : array
-        Of the image's shape, from any method.
+        A denoised version of the image, from any method.
 
     Returns
     -------
     float
-        A root mean square in the image's units. It is lazy if either array is.
+        The most that ``result`` can differ from the MAP solution, as a root mean square in the
+        image's units. It is lazy if either array is.
 
     Examples
     --------
@@ -237,20 +238,23 @@ def bilateral(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
-    """Apply the textbook bilateral filter: a Gaussian of width γ in value times one in space.
+    """Apply the textbook bilateral filter.
+
+    A neighbour's weight is a Gaussian of its difference in intensity, with the standard deviation
+    γ, times a Gaussian of its distance.
 
     Parameters
     ----------
     spatial_sigma : float
-        The width in pixels of the Gaussian in space.
+        The standard deviation of the Gaussian of the distance, in pixels.
     window : int or sequence of int, optional
-        The odd side of the neighbourhood. By default it reaches three ``spatial_sigma``.
+        The odd side of the neighbourhood. By default it reaches three times ``spatial_sigma`` to
+        each side.
 
     Returns
     -------
     array
-        In the image's units: float32 where that holds the input's values, and otherwise float64.
-        A dask or zarr array gives a lazy result.
+        The result, as floats in the image's units. A dask or zarr array gives a lazy result.
 
     Examples
     --------
@@ -287,18 +291,21 @@ def nonlocal_means(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Any:
-    """Average the pixels of a window by how alike their patches are, with a Gaussian of width γ.
+    """Apply non-local means, which averages the pixels of a window whose patches are alike.
+
+    A neighbour's weight is a Gaussian of the difference between the patches, with the standard
+    deviation γ.
 
     Parameters
     ----------
     noise : float
-        The noise's standard deviation. Patches that differ by no more count as equal.
+        The noise's standard deviation. Patches count as equal if this much noise explains their
+        difference.
 
     Returns
     -------
     array
-        In the image's units: float32 where that holds the input's values, and otherwise float64.
-        A dask or zarr array gives a lazy result.
+        The result, as floats in the image's units. A dask or zarr array gives a lazy result.
 
     Examples
     --------

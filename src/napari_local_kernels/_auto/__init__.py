@@ -1,1 +1,1 @@
-"""Choose settings from the noisy image alone."""
+"""Choose the settings for denoising or deconvolution, from the noisy image alone."""

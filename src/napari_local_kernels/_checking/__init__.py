@@ -1,1 +1,1 @@
-"""The evidence: what given settings do to a given image."""
+"""Measure what given settings do to a given image, and write that up as a report."""

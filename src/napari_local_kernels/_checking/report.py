@@ -1,4 +1,4 @@
-"""The evidence about one image, as every front end gets it."""
+"""What a check has found in one image, in the form that every front end gets."""
 
 import os
 from collections.abc import Sequence
@@ -63,9 +63,9 @@ def as_html(images: Sequence[Evidence]) -> str:
 @documented("Ramani")
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """What denoising does to one image, as `check` returns it. Printed, it gives its verdict.
+    """What denoising does to one image, as `check` returns it. Print it to get a verdict.
 
-    The two maps are computed when they are first asked for, and are lazy for a lazy image.
+    The two maps are computed when you first ask for them. The maps of a lazy image are lazy too.
 
     Examples
     --------
@@ -84,37 +84,47 @@ class Report:
     def uncertainty(self) -> Any:
         """The standard deviation of each pixel of the result over repeated exposures.
 
-        It takes nine runs. It leaves out what the filter loses every time, so it is not the error.
+        This is not the result's error, because it leaves out whatever the filter loses in every
+        exposure. Computing it takes nine runs of the filter.
         """
         with ThreadPool(self._threads) as pool:
             return uncertainty_map(self._image, self._evidence.subject, pool)
 
     @cached_property
     def removed_signal(self) -> Any:
-        """Image − result in deviations of the noise. Beyond ±5, more than noise was removed.
+        """Image − result, in standard deviations of the noise.
 
-        Each pixel has the largest of several scales. A deconvolution's result is blurred again.
+        Beyond ±5, more than noise was removed. The difference is smoothed at several scales, and
+        each pixel shows the scale at which it stands out most. For a deconvolution, the result is
+        first blurred again with the PSF.
         """
         with ThreadPool(self._threads) as pool:
             return removed_signal_map(self._image, self._evidence.subject, pool)
 
     @property
     def spots(self) -> tuple[PlantedSpots, ...]:
-        """What planted spots keep: a named tuple for each kind. A deconvolution has none.
+        """How much of their height planted spots keep. For a deconvolution, this is empty.
 
-        Its fields are ``channel``, ``width`` (σ in pixels), ``height`` (in deviations of the
-        noise), ``brief`` (it lasts one frame), ``kept`` (a share), its ``error``, and ``planted``.
+        There is a named tuple for each kind of spot, with these fields:
+
+        - ``channel``: the index of the channel in which they were planted;
+        - ``width``: their standard deviation, in pixels;
+        - ``height``: their height, in standard deviations of the noise;
+        - ``brief``: whether they last for only one frame of a movie;
+        - ``kept``: the share of their height that is in the result;
+        - ``error``: the standard error of ``kept``;
+        - ``planted``: how many there were.
         """
         return self._evidence.findings.spots
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper, followed by its references."""
+        """A methods paragraph for a paper, followed by its references."""
         return self._evidence.methods
 
     @property
     def settings(self) -> Settings:
-        """Those that were checked."""
+        """The settings that were checked."""
         return self._evidence.subject.plan.settings
 
     def save(self, path: str | os.PathLike[str]) -> None:

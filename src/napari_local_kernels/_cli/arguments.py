@@ -44,7 +44,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog=PROGRAM, description="Denoise images with local kernels or MAP solvers.")
+    parser = _Parser(prog=PROGRAM, description="Denoise, check and deconvolve microscope images.")
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     source: dict[str, Any] = {
@@ -53,8 +53,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     denoise = commands.add_parser(
         "denoise", help="denoise a file or a folder", usage="%(prog)s IN -o OUT [options]",
-        description="Denoise a file or a folder. Unless options say where the settings start from, "
-        "Auto chooses them from each image.",
+        description="Denoise a file or a folder. Auto chooses the settings for each image, "
+        "unless you give a preset, saved settings or a method.",
     )  # fmt: skip
     denoise.add_argument("input", **source)
     _add_output(denoise, "the file to write, or a folder for the results")
@@ -64,9 +64,9 @@ def build_parser() -> argparse.ArgumentParser:
     check = commands.add_parser(
         "check", help="report what denoising would do to a file or a folder",
         usage="%(prog)s IN [-o OUT] [options]",
-        description="Find out from crops what denoise, with the same options, does to each image: "
-        "how uncertain the result is, where more than noise goes, and what faint spots keep. "
-        "--settings may be those of a deconvolution, or its result.",
+        description="Find out what denoise, with the same options, would do to each image: how "
+        "much of their height faint spots keep, where more than noise is removed, and how "
+        "uncertain the result is. To check a deconvolution, give its result to --settings.",
     )  # fmt: skip
     check.add_argument("input", **source)
     _add_output(check, "an HTML file, or a folder for them (default: the current one)", Path())
@@ -74,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_files(check, writes_images=False)
 
     compare = commands.add_parser(
-        "compare", help="set the local filter beside the MAP solver",
+        "compare", help="compare the local filter with the MAP solver",
         usage="%(prog)s (IN | --sample [NAME]) -o OUT [options]",
         description="Write the local result, the MAP result and their difference, and report how "
         "well they agree. The default is the Huber loss, with gamma from the noise level.",
@@ -87,8 +87,9 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     compare.add_argument("--previews", action="store_true", help="also write 8-bit PNG views")
     compare.add_argument(
-        "--peak", type=_above_zero(float), help="of the PSNR (default: the image's range)"
-    )
+        "--peak", type=_above_zero(float),
+        help="the peak value of the PSNR (default: the image's range)",
+    )  # fmt: skip
     _add_output(compare, "the folder for the images and the figures")
     _add_work_options(compare, is_comparison=True)
     _add_files(compare)
@@ -107,14 +108,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(info)
     _add_camera(info)
 
-    gui = commands.add_parser("gui", help="open napari with the widget")
+    gui = commands.add_parser("gui", help="open napari with the widgets")
     gui.add_argument("file", nargs="?", type=Path, metavar="FILE", help="an image to open")
 
     reproduce = commands.add_parser("reproduce", help="reproduce the paper's figures and table")
     reproduce.add_argument("output", type=Path, metavar="OUT", help="the folder to write to")
     reproduce.add_argument(
-        "--size", type=int, metavar="PIXELS", help="use only a square of this side, for a quick run"
-    )
+        "--size", type=int, metavar="PIXELS",
+        help="use only a square of the photograph with this side, for a quick run",
+    )  # fmt: skip
     return parser
 
 
@@ -127,7 +129,7 @@ def _add_output(parser: argparse.ArgumentParser, text: str, default: Path | None
 def _add_report(add: Any) -> None:
     add(
         "--report", nargs="?", type=Path, const=True, default=False, metavar="FILE",
-        help="also write what check finds, as HTML (default: beside each result)",
+        help="also write the report of check, as HTML (default: beside each result)",
     )  # fmt: skip
 
 
@@ -140,22 +142,23 @@ def _add_work_options(parser: argparse.ArgumentParser, *, is_comparison: bool) -
             "--across-time", action=argparse.BooleanOptionalAction,
             help="let Auto also use the neighbouring frames of a movie",
         )  # fmt: skip
-        add("--time-axis", type=_axis, metavar="AXIS", help="the same, along this axis and not T")
+        add("--time-axis", type=_axis, metavar="AXIS", help="use this axis as time, such as Z")
         _add_camera(parser)
 
 
 def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "the file to write, or a folder for the results")
     add = parser.add_argument_group(
-        "the PSF; by default from the optics that the file states. Each fact of those is one "
-        "value, or one for each channel"
+        "the point spread function (PSF)",
+        "By default it is computed from the optics that the file states. Each option for the "
+        "optics takes one value, or one for each channel.",
     ).add_argument
     add("--psf", type=Path, metavar="FILE", help="an image of the PSF, or settings that hold one")
     add("--beads", type=Path, metavar="FILE", help="an image of beads, which are averaged")
-    add("--bead-diameter", type=float, metavar="MICROMETRES", help="is taken out of their mean")
+    add("--bead-diameter", type=float, metavar="MICROMETRES", help="to correct for their size")
     add(
         "--prepare-psf", action=argparse.BooleanOptionalAction,
-        help="take the background and noise off a raw PSF, and centre its peak (default: on)",
+        help="remove a raw PSF's background and noise, and centre its peak (default: on)",
     )  # fmt: skip
     add(
         "--gaussian", type=_steps, metavar="SIGMA[,...]",
@@ -166,17 +169,17 @@ def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
         help="widefield, confocal or two-photon",
     )  # fmt: skip
     facts: dict[str, Any] = {"type": _steps, "metavar": "X[,X...]"}
-    add("--numerical-aperture", "--na", help="of the objective", **facts)
-    add("--refractive-index", help="of the immersion: 1.518 oil, 1.333 water, 1 air", **facts)
+    add("--numerical-aperture", "--na", help="the objective's numerical aperture", **facts)
+    add("--refractive-index", help="the immersion's index: oil 1.518, water 1.333, air 1", **facts)
     add("--excitation-nm", help="the laser's wavelength", **facts)
     add("--emission-nm", help="the wavelength of the fluorescence", **facts)
-    add("--pinhole", help="a confocal's, in Airy units (default: 1)", **facts)
+    add("--pinhole", help="its diameter in Airy units (default: the file's, or else 1)", **facts)
     add("--sample-index", help="the sample's refractive index (default: the immersion's)", **facts)
-    add("--depth", help="of the specimen behind the coverslip, in micrometres", **facts)
+    add("--depth", help="the specimen's distance from the coverslip, in micrometres", **facts)
     _add_starting_points(parser, has_presets=False)
     _add_settings(parser, METHODS.keys() - _DENOISERS, left_out=("method", "find_outliers"))(
         "--method", choices=("map", "local"),
-        help="minimise the data term plus the loss (default), or plug the local filter in",
+        help="map finds the global optimum (default); local repeats the local filter instead",
     )  # fmt: skip
     _add_axes(parser)
     _add_camera(parser)
@@ -184,7 +187,9 @@ def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_starting_points(parser: argparse.ArgumentParser, *, has_presets: bool = True) -> None:
-    group = parser.add_argument_group("where the settings start from; other options override it")
+    group = parser.add_argument_group(
+        "the starting point for the settings, which other options can change"
+    )
     start = group.add_mutually_exclusive_group()
     start.add_argument(
         "--settings", type=Path, metavar="FILE", help="saved settings, or an earlier result"
@@ -200,7 +205,7 @@ def _add_settings(
     parser: argparse.ArgumentParser, methods: Collection[str], *, left_out: Collection[str]
 ) -> Any:
     add = parser.add_argument_group("settings").add_argument
-    add("--gamma", type=float, help="the curve's scale in intensity units (default: by the noise)")
+    add("--gamma", type=float, help="the edge height in intensity units (default: from the noise)")
     for name, owners in curve_parameters().items():
         add(flag(name), type=float, help=f"the parameter {name} of {' and '.join(owners)}")
     for field in FIELDS.values():
@@ -211,7 +216,7 @@ def _add_settings(
             add(flag(field.name), help=_help_of(field), **_reading_of(field))
     add(
         "--strength", type=_above_zero(float), metavar="FACTOR",
-        help="multiplies sigma, wherever that comes from: 0.7 is gentler than Auto",
+        help="multiplies the sigma of Auto, a preset or saved settings; 0.7 is gentler",
     )  # fmt: skip
     return add
 
@@ -239,19 +244,19 @@ def _reading_of(field: Field) -> dict[str, Any]:
 
 def _add_axes(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("axes; by default they come from the file").add_argument
-    add("--axes", type=_axes, help="to filter along, as letters (YX, ZYX) or numbers (-2,-1)")
+    add("--axes", type=_axes, help="the axes to filter, as letters (YX, ZYX) or numbers (-2,-1)")
     add(
         "--channel-axis", type=_channel_axis, metavar="AXIS",
-        help="whose channels share their weights: a letter, a number or none",
+        help="give the channels on this axis the same weights: a letter, a number or none",
     )  # fmt: skip
-    add("--spacing", type=_steps, metavar="STEP,STEP...", help="along each filtered axis")
+    add("--spacing", type=_steps, metavar="STEP,STEP...", help="the voxel size along those axes")
     add("--rgba", action=argparse.BooleanOptionalAction, help="the last channel is opacity")
     return add
 
 
 def _add_camera(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "the camera; what is not given is measured, and each option overrules those above it"
+        "the camera; what you leave out is measured, and each option overrides those above it"
     ).add_argument
     add("--camera", metavar="NAME", help="a profile that was saved in the widgets")
     add(
@@ -259,8 +264,8 @@ def _add_camera(parser: argparse.ArgumentParser) -> None:
         help="frames without light, which give each pixel's offset and read noise",
     )  # fmt: skip
     either: dict[str, Any] = {"type": _number_or_map, "metavar": "X|FILE"}
-    add("--gain", help="counts for each photon: a number, or an image with a map", **either)
-    add("--offset", help="counts in the dark", **either)
+    add("--gain", help="counts per photon: a number, or an image file with a map", **either)
+    add("--offset", help="what a pixel reads in the dark, in counts", **either)
     add("--read-noise", help="the standard deviation in the dark, in counts", **either)
 
 
@@ -272,18 +277,18 @@ def _add_reading(parser: argparse.ArgumentParser) -> Any:
     )  # fmt: skip
     add(
         "--series", type=_series, metavar="N|NAME|all",
-        help="of a file with several images: its number from 0, its name, or all",
+        help="which image of a file with several: its number from 0, its name, or all",
     )  # fmt: skip
     add(
         "--stack", nargs="?", const="Z", type=str.upper, choices=STACK_AXES,
-        help="a folder's files are the planes of one image, along this axis (default: Z)",
+        help="take a folder's files as the planes of one image, along this axis (default: Z)",
     )  # fmt: skip
     return add
 
 
 def _add_files(parser: argparse.ArgumentParser, *, writes_images: bool = True) -> Any:
     """Also the options of running, which come last."""
-    _add_reading(parser)("--subfolders", action="store_true", help="search them, and mirror them")
+    _add_reading(parser)("--subfolders", action="store_true", help="also search the subfolders")
     add = parser.add_argument_group("writing").add_argument
     add("--save-settings", type=Path, metavar="FILE", help="write the settings used, as JSON")
     add("--overwrite", action="store_true", help="replace outputs that exist")
@@ -296,31 +301,32 @@ def _add_files(parser: argparse.ArgumentParser, *, writes_images: bool = True) -
 def _add_image_outputs(add: Any) -> None:
     add(
         "--format", choices=OUTPUT_FORMATS, metavar="ENDING",
-        help=f"of results in a folder: {', '.join(OUTPUT_FORMATS)} (default: the input's, or "
-        "ome.tif for a microscope's own format)",
+        help=f"the format of the results in a folder: {', '.join(OUTPUT_FORMATS)} (default: the "
+        "input's, or ome.tif for a vendor's format)",
     )  # fmt: skip
     add("--compress", action="store_true", help="compress a TIFF, without loss")
     add(
         "--dtype", choices=DTYPES, metavar="TYPE",
-        help=f"{', '.join(DTYPES)}; integers are rounded and clipped (default: floats)",
+        help=f"the data type of the results: {', '.join(DTYPES)}; integers are rounded and "
+        "clipped (default: floats)",
     )  # fmt: skip
     add(
         "--skip-finished",
         action="store_true",
-        help="keep results made from the same source and options",
+        help="skip images whose result was already made with the same source and options",
     )
 
 
 def _add_running(parser: argparse.ArgumentParser, *, in_chunks: bool) -> None:
     add = parser.add_argument_group("running").add_argument
-    add("--threads", type=_above_zero(int), metavar="N", help="(default: one for each core)")
+    add("--threads", type=_above_zero(int), metavar="N", help="how many (default: one per core)")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     if not in_chunks:
         return
-    add("--scheduler", metavar="ADDRESS", help="of a dask cluster that sees the same files")
+    add("--scheduler", metavar="ADDRESS", help="run on a dask cluster that sees the same files")
     add(
         "--block-size", type=_above_zero(float), default=DEFAULT_BLOCK_SIZE, metavar="MEGAPIXELS",
-        help="how much is worked on at once, which bounds memory (default: 32)",
+        help="the size of a chunk, which limits the memory that is used (default: 32)",
     )  # fmt: skip
 
 

@@ -1,1 +1,1 @@
-"""One compiled pass over the pair graph, in tiles, on threads."""
+"""The compiled loops, with the tiles, threads and chunks in which they run."""

@@ -1,1 +1,1 @@
-"""The local filter and the MAP solver, on plain arrays with channels first."""
+"""The filters, the solvers and deconvolution, on plain arrays with channels first."""

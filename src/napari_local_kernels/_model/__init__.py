@@ -1,1 +1,1 @@
-"""The mathematics: curves, neighbourhoods and what makes their arguments valid."""
+"""The mathematics, and checks of its arguments: kernels, losses, noise, cameras and PSFs."""

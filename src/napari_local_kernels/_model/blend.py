@@ -26,27 +26,29 @@ class Blend:
     Parameters
     ----------
     weights : sequence
-        For all channels, or for each of the noise model's: pairs of an estimate's name and its
-        weight. They add up to 1, and may be negative. "small", "medium", "large" and "huge" are
-        Wiener filters in blocks of those sizes, and "planar" one in blocks of a single plane.
-        "grouped" and "regrouped" are two passes over groups of similar blocks [2]_.
+        Pairs of an estimate's name and its weight: one set for all channels, or one for each
+        channel of the noise model. The weights add up to 1, and may be negative. "tiny", "small",
+        "medium", "large" and "huge" are Wiener filters in blocks of those sizes, and "planar" is
+        one whose blocks stay within a plane. "grouped" and "regrouped" are two passes over groups
+        of similar blocks [2]_.
     across_planes : bool
-        Whether blocks reach along the third spatial axis.
+        Whether blocks extend along the third spatial axis.
     across_frames : bool
-        Whether they reach along ``time_axis``, if the settings have one.
+        Whether blocks extend along ``time_axis``, if the settings have one.
     mixes_colours : bool
         Whether the channels along ``channel_axis`` are filtered as their mean and their
-        differences. The weights are then for those.
+        differences. The weights are then for that mean and those differences.
     drift : tuple of float
-        Along Y and X, the pixels a frame by which a movie drifts. Blocks follow it through time.
+        How far a movie drifts along Y and X, in pixels per frame. Blocks follow this drift.
     coarse : bool
-        Whether the pilot takes larger blocks: for noise that is coarser than a pixel, or a movie
-        in which little changes.
+        Whether the first, rough estimate uses larger blocks. That suits noise that is coarser than
+        a pixel, and a movie in which little changes.
     lean : bool
-        Whether blocks and groups overlap only as far as that pays. Auto always sets it.
+        Whether blocks and groups overlap less, to save time. Auto always turns this on.
     span : int
-        In a movie, the mean of each run of at most so many frames is denoised first, and blocks
-        see only what differs from those means. 0 leaves that out, as a drift does.
+        A movie is cut into runs of at most this many frames. The mean of each run is denoised
+        first, and the blocks filter only what differs from those means. This step is left out if
+        ``span`` is 0, or if there is a drift.
 
     Examples
     --------

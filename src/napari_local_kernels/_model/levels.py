@@ -8,12 +8,12 @@ from . import checks, per_channel
 
 @dataclass(frozen=True, kw_only=True)
 class Levels:
-    """What `deconvolve` has measured: for the whole image, or for each index along ``axis``.
+    """The intensity levels that `deconvolve` has measured, for the whole image or each channel.
 
     Parameters
     ----------
     background : sequence of float
-        The result is nowhere darker.
+        No pixel of the result is darker than this.
     saturation : sequence of float or None
         The brightness from which pixels count as saturated; None where no pixel is.
     weight : sequence of float

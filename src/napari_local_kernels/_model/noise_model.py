@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._docstrings import documented
 from . import checks, packed_array, per_channel
 from .camera import QUANTITIES, Camera
 from .dark_frames import measure_dark_frames
@@ -17,6 +18,7 @@ _NEW = {"since": 3}
 _LARGEST_PART = 1e9
 
 
+@documented("Foi")
 @dataclass(frozen=True, kw_only=True)
 class ChannelNoise:
     """The noise of one channel, with the variance ``floor + gain·max(x − level, 0)``.
@@ -24,38 +26,33 @@ class ChannelNoise:
     Parameters
     ----------
     std : float
-        The standard deviation over the whole image. 0 if it shows no noise.
+        The standard deviation over the whole image. It is 0 if the image shows no noise.
     floor : float
         The variance in the darkest parts.
     gain : float
-        The growth of the variance with brightness: for a camera, its counts for each photon.
+        How fast the variance grows with brightness. For a camera, this is its counts per photon.
     level : float
         The brightness of the darkest parts.
     correlation : tuple of tuple of float
-        Along Y and along X, the correlation with the pixels that are 1, 2, 3… steps away. If there
-        is a ``spectrum``, this only sums it up.
+        For Y and for X, the correlation of the noise between pixels that are 1, 2, 3… steps apart.
+        If there is a ``spectrum``, the filter uses that, and this is only a summary of it.
     stripes : tuple of float
-        The standard deviations of offsets that a whole row shares, and a whole column.
+        The standard deviation of the noise that a whole row shares, and that of a whole column.
     sharp : bool
-        The specimen has detail as fine as a pixel, so a pixel amid detail must stand out further
-        to count as hot.
+        Whether the specimen has detail as fine as a pixel. A pixel amid such detail must then stand
+        out further to count as a hot pixel.
     spectrum : array, optional
-        The noise's relative power at evenly spaced frequencies from 0 to half a cycle a pixel,
-        along Y and X. It is kept as packed text.
+        A table of the noise's relative power, at evenly spaced frequencies along Y and X, from 0 to
+        half a cycle per pixel. It is stored as packed text, which is empty for white noise.
     pattern : tuple of float
-        The standard deviations of the parts that are the same in every frame and plane: of the
-        pixels' own noise, of the rows' stripes and of the columns'.
+        The standard deviations of the fixed pattern, which is the same in every frame and plane.
+        There are three: for single pixels, for rows and for columns.
     persistence : tuple of tuple of float
-        Along Z and along time, the correlation of the other noise with that 1, 2, 3… planes or
-        frames later, as a running average leaves it.
+        For Z and for time, the correlation of the noise between planes or frames that are 1, 2, 3…
+        steps apart, without the fixed pattern. A running average causes such a correlation.
     noisy_pixels : bool
-        Some pixels have far more read noise than the rest, so a single dark pixel is noise.
-
-    References
-    ----------
-    .. [1] A. Foi, M. Trimeche, V. Katkovnik and K. Egiazarian, "Practical Poissonian-Gaussian
-       noise modeling and fitting for single-image raw-data", IEEE Transactions on Image
-       Processing 17, 1737–1754 (2008).
+        Whether some pixels have far more read noise than the rest. A single dark pixel then counts
+        as a fault of the camera.
 
     Examples
     --------
@@ -105,40 +102,36 @@ class ChannelNoise:
 
     @property
     def offset(self) -> float | None:
-        """The brightness at which the variance would vanish; None if it does not grow."""
+        """The brightness at which the variance would be 0. None if the variance is constant."""
         return self.level - self.floor / self.gain if self.gain else None
 
     def variance(self, brightness: Any) -> Any:
-        """The variance at these true brightnesses, without that of stripes."""
+        """The variance at these true brightnesses, not counting the stripes."""
         return self.floor + self.gain * np.maximum(np.subtract(brightness, self.level), 0)
 
 
+@documented("Foi")
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel:
     """The noise of an image, as `estimate_noise` measures it or as a camera's data sheet has it.
 
-    `std`, `gain` and `offset` are those of its channel, or tuples if it has several.
+    `std`, `gain` and `offset` are numbers for a single channel, and tuples for several channels.
 
     Parameters
     ----------
     channels : tuple of ChannelNoise
-        One for the whole image, or one for each index along ``axis``.
+        The noise of each channel along ``axis``, or a single entry for the whole image.
     axis : int, optional
         The axis of the image along which the channels lie.
     shared : float
         The correlation between the noise of the channels along a ``channel_axis``: 1 for a grey
         image that was saved in colour.
     camera : optional
-        What `from_camera` or `from_dark_frames` was told, as its ``gain``, ``offset`` and
-        ``read_noise``.
+        The camera's values, if the model is from `from_camera` or `from_dark_frames`. It has the
+        attributes ``gain``, ``offset`` and ``read_noise``.
     provisional : bool
-        The channels hold only what the camera tells. The rest is measured in each image.
-
-    References
-    ----------
-    .. [1] A. Foi, M. Trimeche, V. Katkovnik and K. Egiazarian, "Practical Poissonian-Gaussian
-       noise modeling and fitting for single-image raw-data", IEEE Transactions on Image
-       Processing 17, 1737–1754 (2008).
+        Whether the model holds only the camera's values so far. The rest is then measured in each
+        image on which the model is used.
 
     Examples
     --------
@@ -173,24 +166,25 @@ class NoiseModel:
     def from_camera(
         cls, *, gain: Any = None, offset: Any = None, read_noise: Any = None
     ) -> "NoiseModel":
-        """Describe a camera. Whatever is not given is measured in each image that it meets.
+        """Describe a camera. Whatever you leave out is measured in each image.
 
-        Each may be a number, or a map with one for each pixel along the image's Y and X. Maps of
-        offset and gain are taken out of the image, and noisy pixels count less.
+        Each value may be a number, or a map with a value for each pixel along the image's Y and X.
+        The image is corrected with the maps of offset and gain. Pixels with more read noise get
+        less weight.
 
         Parameters
         ----------
         gain : float or array, optional
-            Counts for each photon. 0 stands for noise that does not grow with brightness.
+            The counts per detected photon. Give 0 for noise that does not grow with brightness.
         offset : float or array, optional
-            Counts in the dark.
+            What a pixel reads in the dark, in counts.
         read_noise : float or array, optional
             The standard deviation in the dark, in counts.
 
         Returns
         -------
         NoiseModel
-            For the option ``noise_model``.
+            The camera, to pass as the option ``noise_model``.
 
         References
         ----------
@@ -213,15 +207,16 @@ class NoiseModel:
         Parameters
         ----------
         frames : array
-            At least two frames along the first axis, with the settings and the part of the sensor
-            that the images have. A hundred or more make good maps. It may be larger than memory.
+            At least two frames, along the first axis. Record them with the same camera settings and
+            the same part of the sensor as your images. A hundred or more give good maps. The array
+            may be larger than memory.
         gain : float or array, optional
-            As in `from_camera`. Otherwise it is measured in each image.
+            The gain, as in `from_camera`. By default it is measured in each image.
 
         Returns
         -------
         NoiseModel
-            For the option ``noise_model``.
+            The camera, to pass as the option ``noise_model``.
 
         Examples
         --------
@@ -247,7 +242,7 @@ class NoiseModel:
 
     @property
     def offset(self) -> Any:
-        """The brightness at which the variance would vanish; None if it does not grow."""
+        """The brightness at which the variance would be 0. None if the variance is constant."""
         return self._of_each("offset")
 
     def _of_each(self, name: str) -> Any:

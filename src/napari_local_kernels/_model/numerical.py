@@ -22,12 +22,17 @@ class CustomKernel(Kernel):
     """Your own kernel: k(t) = function(t/γ).
 
     The function takes an array or a single float, and needs no numba. It is tabulated once,
-    to about 1e-6, and the compiled engine reads the table.
+    to about 1e-6, and the compiled engine reads the table. Its losses are found by numerical
+    integration.
+
+    A function is refused if it is nowhere positive. So is one that raises, gives NaN or is
+    infinite, and the error names the t at which it does. Settings with such a kernel cannot be
+    saved, because a settings file never holds code.
 
     Parameters
     ----------
     function : callable
-        Of one argument, the distance in units of γ.
+        A function of one argument, which is the difference t in units of γ.
 
     Examples
     --------
@@ -74,10 +79,15 @@ class CustomLoss(TabulatedLoss):
     The function takes an array or a single float, needs no numba, and must never fall. Its
     kernels are found by numerical differentiation, to about 1e-6.
 
+    A function is refused if it raises, gives NaN or is infinite, and the error names the t at which
+    it does. If it has a corner at 0, as ``abs`` has, the solver generally reports that it has not
+    converged. Use `TotalVariation` instead, which has a solver of its own. Settings with such a
+    loss cannot be saved, because a settings file never holds code.
+
     Parameters
     ----------
     function : callable
-        Of one argument, the distance in units of γ.
+        A function of one argument, which is the difference t in units of γ.
 
     Examples
     --------

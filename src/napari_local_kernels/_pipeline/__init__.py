@@ -1,1 +1,1 @@
-"""A file or a folder, in chunks, through a method, to files. Nothing here parses or prints."""
+"""Run a method on a file or a folder, in chunks. Nothing here parses options or prints."""

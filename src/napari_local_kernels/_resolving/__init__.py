@@ -1,1 +1,1 @@
-"""The one route from an image to its settings: first its layout, then where they start from."""
+"""Find an image's layout and its starting settings, in the same way for every front end."""

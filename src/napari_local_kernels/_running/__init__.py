@@ -1,1 +1,1 @@
-"""Follow settings on an image: the plan for its shape, and chunks that are eager or lazy."""
+"""Apply settings to an image: plan for its shape, then run in chunks, at once or lazily."""

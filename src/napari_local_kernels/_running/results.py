@@ -13,9 +13,15 @@ from .._settings.settings import Settings
 @documented("Ong")
 @dataclass(frozen=True, eq=False)
 class MapResult:
-    """The MAP solution, and how the solver fared, as `map_denoise` returns them.
+    """The MAP solution and the solver's report, as `map_denoise` returns them.
 
-    For a lazy image, every field is lazy and speaks for the worst chunk, and `objective` is empty.
+    The solver stops without converging if it runs out of iterations, or if rounding errors are as
+    large as the error that ``tol`` allows. For example, float32 cannot reach the default ``tol`` if
+    the noise is 1 and the intensities are near 60000. Pass the image as float64 in that case.
+
+    For a stack of separate images, the objectives are added up, and the other figures are those of
+    the worst image. For a lazy image, every field is lazy and `objective` is empty. The figures are
+    then those of the worst chunk, and say nothing about the cuts between chunks.
 
     Parameters
     ----------
@@ -28,8 +34,8 @@ class MapResult:
     objective : array
         ½‖u − x‖² + σ²φ(u) at the start and after each iteration. It never rises.
     residual : float
-        What ``tol`` bounds. For a convex loss, the distance from the true minimiser is at most
-        this share of ‖u − x‖.
+        The solver's remaining error. For a convex loss, the distance from the true minimiser is at
+        most this share of what was removed, ‖u − x‖.
 
     Examples
     --------
@@ -64,11 +70,13 @@ class Comparison:
     psnr : float
         Agreement of `local` with `map`, in dB.
     psnr_input : float
-        The same for the unfiltered image. A `psnr` near this only means that little happened.
+        The agreement of the unfiltered image with `map`. If `psnr` is close to this, the filter
+        has done no better than doing nothing.
     peak : float
-        The peak of both figures.
+        The peak value that both PSNRs use.
     error_bound : float or None
-        What `error_bound` gives for `local`, where the loss is convex and smooth.
+        What `error_bound` gives for `local`. It is None where no bound holds, as for a loss that
+        is not convex and smooth.
     solution : MapResult
         The solver's report.
     local_seconds : float

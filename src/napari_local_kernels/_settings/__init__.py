@@ -1,1 +1,1 @@
-"""`Settings`, with its fields, files and presets."""
+"""`Settings`, with its fields, files and presets; and `Layout`, which says which axis is what."""

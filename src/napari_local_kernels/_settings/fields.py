@@ -110,7 +110,7 @@ _ALL = [
     ),
     Field(
         "window", "sides", "Window",
-        "The side of the neighbourhood: odd, or one for each axis.", "pixels",
+        "The side of the neighbourhood: an odd number, or one for each axis.", "pixels",
         usual=(3, 31), group="everyday", made_by=check_window,
     ),
     Field(
@@ -145,7 +145,8 @@ _ALL = [
     ),
     Field(
         "alpha", "number", "Step α",
-        "The division-free form's step: a number, or mean or optimal to take it from the image.",
+        "The step size of the division-free form. Give a number, or the word mean or optimal to "
+        "compute it from the image.",
         choices={"mean": "mean", "optimal": "optimal"}, least=0,
     ),
     Field(
@@ -188,12 +189,12 @@ _ALL = [
     ),
     Field(
         "time_axis", "integer", "Use neighbouring frames",
-        "Each frame of a movie gains from those before and after it, so much more noise goes.",
+        "Also use the frames before and after each frame, which removes much more noise.",
         optional=True, group="layout", since=2,
     ),
     Field(
         "fast", "flag", "Fast",
-        "The faster level: one size of block, for terabytes and previews. It leaves a little more "
+        "Auto uses only one size of block. That is several times faster, and leaves a little more "
         "noise.", since=2,
     ),
     Field(
@@ -202,8 +203,8 @@ _ALL = [
     ),
     Field(
         "remove_outliers", "flag", "Remove hot pixels",
-        "Replace hot and dead pixels from their neighbours. Spots as narrow as a Gaussian of "
-        "1 pixel are kept.", group="everyday", since=2,
+        "Replace hot and dead pixels by an estimate from their neighbours. Real spots are kept, "
+        "down to a Gaussian width of 1 pixel.", group="everyday", since=2,
     ),
     Field(
         "noise_model", "value", "Noise model",
@@ -220,8 +221,7 @@ _ALL = [
     ),
     Field(
         "denoise_first", "flag", "Denoise first",
-        "The adaptive filter takes the noise out before the blur is undone, so that a far lower "
-        "σ does.", since=2,
+        "Denoise the image before the blur is undone. A much smaller σ is then enough.", since=2,
     ),
     Field(
         "levels", "value", "Levels", "Each channel's background, saturation and weight.",
@@ -229,13 +229,14 @@ _ALL = [
     ),
     Field(
         "background", "number", "Background",
-        "The result is nowhere darker. Without it, each channel's is measured.", "intensity units",
+        "No pixel of the result is darker than this. By default it is measured in each channel.",
+        "intensity units",
         optional=True, since=2,
     ),
     Field(
         "saturation", "number", "Saturation",
-        "Pixels this bright are only known to have had at least so much light. Without it, each "
-        "channel's is measured.", "intensity units",
+        "A pixel with this value is only known to be at least this bright. By default it is "
+        "measured in each channel.", "intensity units",
         optional=True, since=2,
     ),
     Field(
@@ -246,8 +247,8 @@ _ALL = [
     ),
     Field(
         "narrow_margin", "flag", "Narrow margin",
-        "Under a hazy PSF, solve for the specimen only a few voxels beyond the image, and take it "
-        "to go on unchanged from there. That is several times faster.", since=3,
+        "With a widefield PSF, estimate the specimen for only a few voxels beyond the image, and "
+        "assume that it continues unchanged from there. That is several times faster.", since=3,
     ),
     Field(
         "find_blanks", "flag", "Keep blank areas apart",

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import kernels, losses
+from .._docstrings import documented
 from .._methods.registry import METHODS
 from .._model import curves
 from .._model.blend import Blend, for_any_channels
@@ -24,99 +25,81 @@ from . import settings_file
 from .fields import FIELDS
 
 
+@documented("Ong")
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides a result. It is immutable, and checked when it is made.
+    """Everything that decides a result. `tune` chooses settings for an image.
+
+    Settings are immutable, and are checked when they are made. The widgets, the command and the
+    records in results all use them. Each method reads only some of the fields, and ``repr`` and a
+    result's record show only those. `to_dict`, `to_json` and `save` keep every field.
 
     Parameters
     ----------
     curve : Kernel or Loss
-        From `kernels` or `losses`. It holds γ.
-    method : {"local", "map", "transform", "transform-map", "adaptive", ...}
-        The one-shot filter or the MAP solver, on pairs of pixels or on the cosine transforms of
-        blocks; or the blend of transform filters that Auto sets. "deconvolve-map" and
-        "deconvolve-local" are the two views of `deconvolve`.
+        A kernel from `kernels` or a loss from `losses`. It holds γ.
+    method : str
+        "local" is the one-shot filter on pairs of pixels, and "map" is its MAP solver. "transform"
+        and "transform-map" are the same two on the cosine transforms of blocks. "adaptive" is
+        Auto's blend of transform filters. "deconvolve-map" and "deconvolve-local" are the two
+        methods of `deconvolve`.
     order : {1, 2}
-        Which partner is used where the filter is given a loss, or the solver a kernel.
-    sigma : float
-        Strength, without units. Larger smooths more, and 0 returns the image.
-    window, patch : int or sequence of int
-        Odd side lengths in pixels: one for all spatial axes, or one for each.
-    spatial_sigma : float, optional
-        Width in pixels of a Gaussian weight over the window, which is otherwise flat.
+        How a loss is converted if the filter needs a kernel, or a kernel if the solver needs a
+        loss. The first order is k = ρ′/t, and the second is k = ρ″.
     noise : float
-        Standard deviation of the noise, in intensity units. 2·noise² is taken off t².
+        The noise allowance: the noise's standard deviation, in intensity units. 2·noise² is
+        subtracted from t², so patches that differ only by noise count as equal.
     stabiliser : Stabiliser, optional
-        Evens out noise that depends on brightness or channel.
-    form : {"normalized", "division-free"}
-        The local filter's form.
-    alpha : float, "mean" or "optimal"
-        The step of the division-free form.
-    iterations : int
-        How often the local filter is applied.
-    tol : float
-        The solver stops when its residual is at most ``tol`` × ‖result − image‖.
-    max_iterations : int
-        The solver gives up after so many iterations.
-    axes : sequence of int, optional
-        One to three spatial axes; by default, all but the channel axis. Along any others, the
-        images are denoised one by one.
-    channel_axis : int, optional
-        An axis whose channels share their weights, as the colours of a photograph should.
-    spacing : sequence of float, optional
-        The step along each spatial axis, in any unit. Windows, patches and ``spatial_sigma``
-        count steps of the finest axis, and reach equally far along the others.
+        Makes the noise equally strong at every brightness and in every channel while filtering.
     rgba : bool
-        The last channel is opacity, and stays as it is.
+        Whether the last channel is opacity, which is left as it is.
     block : int or sequence of int
-        For the plain transform methods, the side of the blocks in pixels.
+        For "transform" and "transform-map": the side of the blocks in pixels, or one for each axis.
     time_axis : int, optional
-        For the adaptive filter, an axis along which neighbouring frames are used.
+        For the adaptive filter: the axis along which neighbouring frames are used.
     fast : bool
-        The adaptive filter's faster level, with one size of block.
+        For the adaptive filter: use only one size of block, which leaves a little more noise.
     find_outliers : bool
-        Hot and dead pixels stay as they are, and do not spread to their neighbours.
+        Leave hot and dead pixels as they are, and keep them from spreading to their neighbours.
+        Auto and the presets turn this on.
     remove_outliers : bool
-        They are replaced from their neighbours.
-    find_blanks : bool
-        Padding, zeroed rows, a scale bar and no-data values stay as they are, and touch nothing.
+        Replace hot and dead pixels by an estimate from their neighbours.
     noise_model : NoiseModel, optional
-        What the adaptive filter and the search for outliers follow. By default it is measured.
+        The noise that the adaptive filter and the search for outliers assume. If there is none, or
+        if it was made for other channels, the noise is measured in each image.
     blend : Blend, optional
-        The adaptive filter's weights, as Auto chose them.
+        For the adaptive filter: the weights of its estimates, as Auto chose them.
     psf : psf.PSF, optional
-        For deconvolution, as are the rest: the blur, on the image's voxels.
+        For deconvolution: the point spread function, sampled on the image's voxels.
     denoise_first : bool
-        The adaptive filter runs before the blur is undone.
+        For deconvolution: run the adaptive filter before the blur is undone.
     levels : Levels, optional
-        What was measured in each channel.
-    background, saturation : float, optional
-        Replace those of ``levels``. The result is nowhere below the first, and pixels that reach
-        the second count as at least that bright.
+        For deconvolution: the background and the saturation that were measured in each channel.
+    background : float, optional
+        For deconvolution: no pixel of the result is darker than this. It overrides ``levels``.
+    saturation : float, optional
+        For deconvolution: a pixel with this value is only known to be at least this bright. It
+        overrides ``levels``.
     keep_brightness : bool
-        The result is scaled to the image's sum.
+        For deconvolution: scale the result so that it has the same sum as the image.
+    find_blanks : bool
+        Leave padding, zeroed rows, a scale bar and no-data values as they are, and keep them from
+        spreading to their neighbours. Auto and the presets turn this on.
     narrow_margin : bool
-        Under a hazy PSF, only a few voxels beyond the image are solved for.
+        For deconvolution with a hazy PSF: estimate the specimen for only a few voxels beyond the
+        image, which is several times faster.
     keep_spots : bool
-        After denoising, spots that stand out from the noise get their raw height back.
+        After denoising, give spots that stand out from the noise their raw height back.
     flat_regions : bool
-        Total variation on single pixels makes its regions exactly flat even where ``tol`` is 0.01
-        or more, which takes longer. With a smaller ``tol`` it always does.
+        For total variation on single pixels: make its regions exactly flat even if ``tol`` is 0.01
+        or more, which takes longer. With a smaller ``tol``, they always are.
     image_axes : str, optional
-        What each axis is in the image that the settings were made for, such as "TCYX". With it,
-        they find the same axes in a file or a layer that has them in another order.
+        The letters of the axes of the image that the settings were made for, such as "TCYX". They
+        let the settings find the same axes in a file or a layer that has them in another order.
     renamed_from : str, optional
-        What that image's file called its axes, if the user has corrected it. Other files that are
-        labelled in the same way get the same correction.
-
-    See Also
-    --------
-    tune : Chooses settings for an image.
-
-    References
-    ----------
-    .. [1] F. Ong, P. Milanfar and P. Getreuer, "Local kernels that approximate Bayesian
-           regularization and proximal operators", arXiv:1803.03711.
+        The letters that this image's file had, if the user has corrected them. Other files with
+        the same letters get the same correction. Neither this field nor ``image_axes`` counts when
+        settings are compared.
 
     Examples
     --------
@@ -206,8 +189,11 @@ class Settings:
     def replace(self, **changes: Any) -> Settings:
         """Return a copy with other values for some fields, or for ``gamma``.
 
-        In the adaptive filter and in deconvolution, γ stands for the size of the noise. With
-        another ``noise_model`` it therefore changes as the noise does, unless it is given too.
+        In the adaptive filter and in deconvolution, γ stands for the size of the noise. If you
+        replace their ``noise_model``, γ therefore changes by the same factor as the standard
+        deviation of the noisiest channel. To prevent that, give ``gamma`` in the same call.
+
+        Replacing ``axes`` clears ``image_axes`` and ``renamed_from``.
         """
         if isinstance(model := changes.get("noise_model"), NoiseModel):
             changes = following_noise(self, model, keep_gamma="curve" in changes) | changes
@@ -228,7 +214,7 @@ class Settings:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Settings:
-        """Undo `to_dict`. Keys that are left out take their defaults."""
+        """Make settings from what `to_dict` returns. Keys that are left out take their defaults."""
         return cls(**settings_file.decode(stored))
 
     def to_json(self) -> str:
@@ -237,7 +223,7 @@ class Settings:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Settings:
-        """Undo `to_json`. Bytes may be UTF-8, UTF-16 or UTF-32."""
+        """Make settings from the text of a settings file. Bytes may be UTF-8, UTF-16 or UTF-32."""
         return cls.from_dict(settings_file.from_text(text))
 
     def save(self, path: str | os.PathLike[str]) -> None:

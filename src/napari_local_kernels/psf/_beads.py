@@ -38,19 +38,19 @@ class Beads(NamedTuple):
 def widths(image: Any, *, spacing: float | Sequence[float] | None = None) -> tuple[float, ...]:
     """Return the full width at half maximum of the brightest peak, along each axis.
 
-    The maximum counts from the lowest value on each line through the peak.
+    The peak's height is measured from the lowest value on each line through the peak.
 
     Parameters
     ----------
     image : PSF or array
         A PSF, or an image of a bead.
     spacing : float or sequence of float, optional
-        The voxel size, which a PSF brings along.
+        The voxel size. By default it is that of the PSF, if the PSF has one.
 
     Returns
     -------
     tuple of float
-        In the unit of ``spacing``, or else in pixels.
+        The widths, in the unit of ``spacing``, or else in pixels.
 
     Examples
     --------
@@ -89,15 +89,17 @@ def from_beads(
     spacing : float or sequence of float, optional
         Its voxel size in µm, which lets the PSF be resampled for other images.
     shape : sequence of int, optional
-        Odd sides. By default, eight times a bead's width across, and six times in depth.
+        The PSF's sides, which must be odd. The default is eight times a bead's width in the plane,
+        and six times in depth.
     diameter : float, optional
-        The beads' own, in µm. It needs ``spacing``. Without it their size stays in the PSF, which
-        is then too wide unless they are far smaller than the resolution.
+        The beads' diameter in µm, which needs ``spacing``. If you leave it out, the beads' size
+        stays in the PSF. The PSF is then too wide, unless the beads are far smaller than the
+        resolution.
 
     Returns
     -------
     PSF
-        It sums to 1.
+        The mean bead, scaled to a sum of 1.
 
     Examples
     --------

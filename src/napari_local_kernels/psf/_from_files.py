@@ -31,9 +31,9 @@ def read(
     path : path
         A file in any format that the command reads.
     beads : bool
-        The file is an image of beads, which are averaged as by `from_beads`.
+        Whether the file is an image of beads, which are averaged as by `from_beads`.
     diameter : float, optional
-        That of the beads, in µm.
+        The beads' diameter, in µm.
 
     Returns
     -------
@@ -85,24 +85,24 @@ def from_metadata(
 ) -> PSF:
     """Return the PSF of the microscope that took an image, from what its file says.
 
-    It is 3-D for a stack. For several channels it holds one for each, along the file's axis C.
+    The PSF of a stack is 3-D. If the file has several channels, the result holds a PSF for each.
 
     Parameters
     ----------
     path : path
         The image's file.
     series : int
-        Of a file with several images.
+        Which image to take from a file that has several.
     spacing : sequence of float, optional
-        The voxel size in µm. Two steps give the plane in focus.
+        The voxel size in µm. With only two values, the result is the 2-D PSF in focus.
     **optics
-        What the file lacks or has wrong: ``microscope`` ("widefield", "confocal" or
+        Values that the file lacks or has wrong: ``microscope`` ("widefield", "confocal" or
         "two-photon") and the arguments of `confocal`. Each is one value, or one for each channel.
 
     Returns
     -------
     PSF
-        It sums to 1, and knows its voxel size.
+        The PSF, with its voxel size. It sums to 1.
 
     Examples
     --------

@@ -79,16 +79,17 @@ def widefield(
     Parameters
     ----------
     spacing : float or sequence of float
-        The voxel size in µm: (Z, Y, X), or (Y, X) or one number for the plane in focus.
+        The voxel size in µm, as (Z, Y, X). For the 2-D PSF in focus, give (Y, X) or one number.
     shape : sequence of int, optional
-        Odd sides. Without them, `deconvolve` extends a 3-D PSF to span the stack that it is used
-        on, since the haze never ends. Until then it reaches four times the axial resolution to
-        either side, or in a plane six times the lateral one, and at most 127 pixels.
+        The PSF's sides, which must be odd. If you leave them out, `deconvolve` extends a 3-D PSF to
+        span the stack, because a widefield PSF's haze never ends. The PSF that is returned here
+        then reaches four times the axial resolution to either side, or in 2-D six times the lateral
+        resolution, and at most 127 pixels.
 
     Returns
     -------
     PSF
-        It sums to 1, and knows its voxel size.
+        The PSF, with its voxel size. It sums to 1.
 
     Examples
     --------
@@ -127,21 +128,22 @@ def confocal(
     sample_index: float | None = None,
     depth: float = 0.0,
 ) -> PSF:
-    """Return the PSF of a confocal microscope: the laser's focus times what the pinhole sees.
+    """Return the PSF of a confocal microscope: the excitation PSF times the detection PSF.
 
     Parameters
     ----------
     pinhole : float
-        Its diameter, in Airy units of the emission.
+        The pinhole's diameter, in Airy units at the emission wavelength.
     spacing : float or sequence of float
-        The voxel size in µm: (Z, Y, X), or (Y, X) or one number for the plane in focus.
+        The voxel size in µm, as (Z, Y, X). For the 2-D PSF in focus, give (Y, X) or one number.
     shape : sequence of int, optional
-        Odd sides. By default it reaches three times the axial resolution to either side.
+        The PSF's sides, which must be odd. By default it reaches three times the axial resolution
+        to either side.
 
     Returns
     -------
     PSF
-        It sums to 1, and knows its voxel size.
+        The PSF, with its voxel size. It sums to 1.
 
     Examples
     --------
@@ -183,19 +185,20 @@ def two_photon(
     sample_index: float | None = None,
     depth: float = 0.0,
 ) -> PSF:
-    """Return the PSF of a two-photon microscope: the square of its focus.
+    """Return the PSF of a two-photon microscope: the square of the excitation PSF.
 
     Parameters
     ----------
     spacing : float or sequence of float
-        The voxel size in µm: (Z, Y, X), or (Y, X) or one number for the plane in focus.
+        The voxel size in µm, as (Z, Y, X). For the 2-D PSF in focus, give (Y, X) or one number.
     shape : sequence of int, optional
-        Odd sides. By default it reaches three times the axial resolution to either side.
+        The PSF's sides, which must be odd. By default it reaches three times the axial resolution
+        to either side.
 
     Returns
     -------
     PSF
-        It sums to 1, and knows its voxel size.
+        The PSF, with its voxel size. It sums to 1.
 
     Examples
     --------

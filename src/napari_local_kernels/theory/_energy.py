@@ -34,12 +34,12 @@ def phi(image: Any, loss: CurveLike, **options: Unpack[Options]) -> float:
 def phi_gradient(image: Any, loss: CurveLike, **options: Unpack[Options]) -> Floats:
     """Return ∇φ(image) in the image's shape.
 
-    It is 0 at absent pixels. With total variation, equal pixels add 0.
+    It is 0 at missing pixels. With total variation, a pair of equal pixels contributes 0.
 
     Returns
     -------
     array
-        Of float64, in the image's units.
+        The gradient, as float64 in the image's units.
 
     Examples
     --------

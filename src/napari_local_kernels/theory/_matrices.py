@@ -19,7 +19,8 @@ from ._pairs import Options, Pairs
 class FilterMatrices:
     """K, D, W and L as `scipy.sparse.csr_array`, with one row for each pixel, in C order.
 
-    Channels share their rows. An absent pixel has only its 1 on the diagonal of K.
+    All channels share the same matrices. In K, the row of a missing pixel holds only the 1 on the
+    diagonal.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ def filter_matrices(
 ) -> FilterMatrices:
     """Return the matrices that `local_filter` applies to an image.
 
-    Total variation's kernel has the floor on t that it has in the normalized form.
+    For total variation, the kernel is γ/max(t, γ/1000), as in the normalized form.
 
     Returns
     -------

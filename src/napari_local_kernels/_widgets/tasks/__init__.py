@@ -1,1 +1,1 @@
-"""What is computed off the GUI thread. It sees arrays, and never a layer or Qt."""
+"""The work that runs off the GUI thread. It sees arrays, and never a layer or Qt."""
