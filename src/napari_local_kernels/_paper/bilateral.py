@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from scipy import optimize
@@ -14,26 +14,26 @@ from .._model.neighbourhood import Neighbourhood
 from ..losses import Loss
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
 from .drawing import PEAK, Image, add_legend, gallery, panels, plot_agreement
+from .experiments import BILATERAL, BILATERAL_KERNELS
 from .findings import Findings, Row
 from .photograph import Photograph
 
 Family = Callable[[float], kernels.Kernel]
 
 #: For the first and the second order.
-PRINTED: dict[Family, tuple[str, str]] = {
-    kernels.Gaussian: ("48.48", "42.75"),
-    kernels.Boxcar: ("44.09", "36.79"),
-    kernels.Exponential: ("46.13", "44.07"),
-}
-_NEAR: dict[str, Any] = {"window": 11, "spatial_sigma": 10}
+PRINTED: dict[Family, tuple[str, str]] = dict(
+    zip(
+        BILATERAL_KERNELS, [("48.48", "42.75"), ("44.09", "36.79"), ("46.13", "44.07")], strict=True
+    )
+)
+_NEAR = BILATERAL.near
 _TEXTBOOK_SIGMA = Neighbourhood.of(2, (0, 1), **_NEAR).textbook_sigma
-# The paper says only "σ = 30". Its σ is the noise elsewhere, but these figures show no noisy
-# image, and no γ is given. So it is taken for γ, once with as much noise and once with none.
-_SCALE = 30
+_SCALE = round(BILATERAL.curve.gamma)
 _SCALES = (10, 20, _SCALE, 50)
+# These figures of the paper show no noisy image, so they are also made without noise.
 _READINGS = {"noise = γ": 1, "no noise": 0}
 _SEARCHED_SIGMAS = (0.25, 8)
-_EQUAL_SIGMAS = (0.5, 0.7, 1, 1.5, 2)
+_EQUAL_SIGMAS = (0.5, 0.7, BILATERAL.sigma, 1.5, 2)
 
 
 class _Trial(NamedTuple):

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from .drawing import panels
+from .experiments import DIRICHLET_SIGMA_UNIT
 from .findings import Findings, Row
 
 _LENGTH = 256
@@ -25,7 +26,7 @@ def dirichlet() -> Findings:
 
 
 def _filters(papers_sigma: float) -> theory.ExactAndOneShot:
-    return theory.dirichlet_filters(_LENGTH, sigma=2 * papers_sigma)
+    return theory.dirichlet_filters(_LENGTH, sigma=DIRICHLET_SIGMA_UNIT * papers_sigma)
 
 
 def _row(papers_sigma: float, printed: str = "") -> Row:

@@ -6,18 +6,16 @@ import numpy as np
 
 from .._api.filters import local_filter, map_denoise
 from .._engine.threads import ThreadPool
-from ..losses import Huber
+from .._model.curves import as_loss
 from .agreement import BASELINE_NAME, ORDER_NAMES, agreement
 from .drawing import PEAK, Image, add_legend, gallery, panels, plot_agreement
+from .experiments import HUBER
 from .findings import Findings, Row
 from .photograph import Photograph
 
-_LOSS = Huber(gamma=5)
-_NOISE = 10
-_WINDOW = 11
+_LOSS, _NOISE, _SIGMA = as_loss(HUBER.curve), HUBER.noise, HUBER.sigma
+_WINDOW = HUBER.near["window"]
 _PRINTED = {"first order": "37.10", "second order": "29.24"}
-# The paper gives no usable strength. This one is inferred from its two figures.
-_SIGMA = 2.1
 # The paper's text, word for word: σ is the noise level, and every neighbour has a weight of 1.
 _LITERAL_SIGMA = _NOISE * math.sqrt(_WINDOW**2 - 1)
 _SWEEP = (0.5, 0.7, 1, 1.5, _SIGMA, 3, 5)

@@ -48,6 +48,7 @@ class Request:
     psfs: Sequence[PSF] = ()  #: for all channels or for each, in place of a saved one
     micrometres: Sequence[float] | None = None  #: the image's voxel size, for the PSF
     prepare_psf: bool = True  #: takes the background off a raw PSF, and centres it
+    gamma_per_noise: float | None = None  #: for a curve that is named, in place of the usual
 
     @classmethod
     def of(
@@ -149,7 +150,8 @@ class Request:
         if self.curve:
             curve = self.curve_from(None)
             share = "convex" if isinstance(curve, Loss) and curve.convex else "other"
-            gamma = float(f"{_GAMMA_PER_NOISE[share] * noise:.3g}") if uses_gamma(curve) else 1.0
+            ratio = self.gamma_per_noise or _GAMMA_PER_NOISE[share]
+            gamma = float(f"{ratio * noise:.3g}") if uses_gamma(curve) else 1.0
             window = presets.default_window(len(layout.axes))
             start = Settings(curve, method=method, window=window, **layout.fields_for(method))
             return start.replace(gamma=gamma)
