@@ -29,7 +29,7 @@ def evaluate(text, **given):
 
 class _Reader:
     def __init__(self, tokens, names):
-        self.tokens, self.names = [*tokens, "end"], names
+        self.tokens, self.names, self.closers = [*tokens, "end"], names, ["end"]
 
     def takes(self, token):
         return self.tokens[0] == token and self.tokens.pop(0)
@@ -42,7 +42,7 @@ class _Reader:
 
     def product(self):
         value = self.power()
-        while self.tokens[0] not in ("+", "−", ")", ",", "|", "‖", "end"):
+        while self.tokens[0] not in ("+", "−", ")", ",", self.closers[-1]):
             value = value / self.power() if self.takes("/") else value * self.power()
         return value
 
@@ -55,8 +55,9 @@ class _Reader:
     def atom(self):
         token = self.tokens.pop(0)
         if token in ("(", "|", "‖"):
+            self.closers.append(token.replace("(", ")"))
             value = self.sum()
-            assert self.takes(token.replace("(", ")"))
+            assert self.takes(self.closers.pop())
             return {"(": np.asarray, "|": np.abs, "‖": np.linalg.norm}[token](value)
         if token.startswith("Σ"):
             terms = self.product()

@@ -175,7 +175,7 @@ def test_the_alpha_of_one_plane_reads_no_other_plane():
 def test_a_region_equals_that_part_of_the_whole(run):
     image, region = noisy((90, 90)), (slice(40, 50), slice(0, 30))
     with ThreadPool(1) as pool:
-        found = denoise_region(image, Plan.of(image, run), region, pool)
+        found, _ = denoise_region(image, Plan.of(image, run), region, pool)
     assert_same_result(found, lk.denoise(image, run)[region], image[region], run)
 
 

@@ -50,7 +50,9 @@ def joined_axes(plan: Plan) -> tuple[int, ...]:
     return plan.axes if plan.channel_axis is None else (*plan.axes, plan.channel_axis)
 
 
-def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> Array:
+def denoise_region(
+    image: Any, plan: Plan, region: Region, pool: ThreadPool
+) -> tuple[Array, Outcome]:
     """Return a region of the whole image's result, and read no more than that takes."""
     if lacks_noise_model(plan.settings):
         plan = Plan.of(image, with_noise_model(image, plan.settings, pool))
@@ -61,7 +63,8 @@ def denoise_region(image: Any, plan: Plan, region: Region, pool: ThreadPool) -> 
     chunk = Chunk.around(region, halo, plan.shape)
     plan.require_memory(chunk.outer_shape)
     pixels = image[chunk.outer].compute() if is_lazy(image) else image[chunk.outer]
-    return denoise_chunk(plan, (), chunk, np.asarray(pixels), pool)[0][chunk.inner]
+    result, outcome = denoise_chunk(plan, (), chunk, np.asarray(pixels), pool)
+    return result[chunk.inner], outcome
 
 
 def _as_seen(plan: Plan, statistics: Sequence[Array]) -> list[Array]:

@@ -1,5 +1,6 @@
 """What only a real window can show."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -7,10 +8,12 @@ import napari
 import numpy as np
 import pytest
 import tifffile
+from matplotlib.colors import to_rgb
 from npe2 import PluginManifest
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QLabel
+from skimage.color import rgb2xyz
 
 from driving import (
     COMPARE,
@@ -21,6 +24,7 @@ from driving import (
     click,
     fill,
     noisy_steps,
+    pick,
     press,
     rms,
     run,
@@ -34,6 +38,10 @@ from napari_local_kernels._settings.fields import MAX_PASSES
 
 CONTRIBUTIONS = PluginManifest.from_distribution(PLUGIN).contributions
 NAMES = [widget.display_name for widget in CONTRIBUTIONS.widgets]
+
+
+def luminance(colour):
+    return rgb2xyz(np.array(to_rgb(colour)))[1]
 
 
 def mean_colour(viewer):
@@ -136,6 +144,36 @@ def test_all_widgets_are_tabs_that_fit_a_small_screen_in_both_themes(window, doc
         window.theme = theme
         brightness[theme] = np.mean(compare.canvases["Curves"].figure.get_facecolor()[:3])
     assert brightness["dark"] < 0.3 < 0.7 < brightness["light"]
+
+
+def test_compare_needs_no_scrolling_for_any_experiment_or_curve(window, dock, tmp_path):
+    write_stack(tmp_path / "cells.tif", (4, 2, 24, 24))
+    window.open(tmp_path / "cells.tif")
+    dock(DENOISE)  # its tab takes room
+    widget = dock(COMPARE)
+    press(widget, widget.preview_box)
+    choices = [{"preset": name} for name in widget.form.preset.choices if "aper" in name]
+    longest = {"preset": "Paper: Huber, first order", "curve": "Barron loss"}
+    for values in (*choices, longest):
+        fill(widget, **values)
+        wait(0.05)
+        assert widget.scrolled.verticalScrollBar().maximum() == 0, values
+        assert widget.page.native.width() <= widget.scrolled.viewport().width(), values
+    assert "Barron" in widget.form.fields["curve"].current_choice
+    assert "β" in widget.formulas.text()
+    assert "Local filter" not in widget.form.fields["method"].current_choice
+    press(widget, widget.remedy_button)
+    assert widget.form.fields["form"].value == "normalized"
+    assert not widget.remedy_button.native.isVisible()
+    pick(widget.difference_box, "source − local")
+    assert widget.scale_note.value.startswith("Red: the source is brighter.")
+
+    for theme in ("light", "dark"):
+        window.theme = theme
+        ground = luminance(widget.canvases["Curves"].figure.get_facecolor())
+        first, second = re.findall(r'color="(#\w+)"', widget.formulas.text())
+        for ink in map(luminance, (first, second)):
+            assert (max(ink, ground) + 0.05) / (min(ink, ground) + 0.05) > 4.5  # as WCAG asks
 
 
 def test_the_gui_command_opens_an_image_and_the_widgets(window, dock, monkeypatch, tmp_path):

@@ -19,6 +19,8 @@ from driving import (
 )  # fmt: skip
 from napari_local_kernels import losses
 from napari_local_kernels._settings.presets import PRESETS
+from napari_local_kernels._widgets.layers.splitting import calibrate_and_split
+from napari_local_kernels._widgets.state import storage
 
 
 def test_it_adds_both_results_and_their_difference(source, compare):
@@ -33,6 +35,8 @@ def test_it_adds_both_results_and_their_difference(source, compare):
             solved.data, image.astype(np.float32), data_range=float(np.ptp(source.data))
         )
         assert f"{agreement:.1f} dB" in compare.status
+    share = 1 - rms(local.data - solved.data) / rms(source.data - solved.data)
+    assert compare.status.startswith(f"The one-shot filter covers {share:.0%} of the way from")
     _, objective = compare.plots["Convergence"].lines["objective"]
     np.testing.assert_array_equal(objective, expected.solution.objective)
 
@@ -124,7 +128,7 @@ def test_the_first_run_shows_the_grid_and_all_is_put_back(viewer, source, compar
     run(compare)
     assert grid_of(viewer).enabled
     assert [layer.name for layer in visible(viewer)] == [
-        "cells", "cells denoised local", "cells denoised MAP", "cells local − MAP",
+        "cells", "local: cells", "MAP: cells", "local − MAP: cells",
     ]  # fmt: skip
     {
         "unticked": lambda: compare.show_side_by_side(False),
@@ -134,6 +138,79 @@ def test_the_first_run_shows_the_grid_and_all_is_put_back(viewer, source, compar
     settle(compare)
     assert points.visible
     assert not grid_of(viewer).enabled
+
+
+def test_what_each_method_removed_is_shown_on_request_and_on_one_scale(viewer, source, compare):
+    local, solved, between = run(compare)
+    own_limit = between.contrast_limits[1]
+    assert compare.scale_note.startswith("Red: local is brighter than MAP. Blue: it is darker.")
+    assert f"±{float(f'{own_limit:.2g}'):g} grey levels" in compare.scale_note
+    low, _, high = between.colormap.map(np.array([0, 0.5, 1]))
+    assert (low[:3].argmax(), high[:3].argmax()) == (2, 0)
+
+    compare.show_differences("All three differences")
+    settle(compare)
+    *first, by_local, by_map = visible(viewer)
+    assert (first, grid_of(viewer).shape) == ([source, local, solved, between], (2, 3))
+    assert (by_local.name, by_map.name) == ("source − local: cells", "source − MAP: cells")
+    np.testing.assert_array_equal(by_local.data, source.data - local.data)
+    np.testing.assert_array_equal(by_map.data, source.data - solved.data)
+    assert between.contrast_limits == by_local.contrast_limits == by_map.contrast_limits
+    assert between.contrast_limits[1] > 2 * own_limit
+
+    viewer.layers.selection.active = by_map
+    assert "method='map'" in storage.script(compare)
+    compare.show_differences("source − MAP")
+    assert visible(viewer) == [source, local, solved, by_map]
+    assert compare.scale_note.startswith("Red: the source is brighter.")
+    viewer.layers.remove(by_map)
+    settle(compare)
+    assert len(viewer.layers) == 5
+    compare.show_differences("local − MAP")
+    assert between.contrast_limits[1] == own_limit
+
+    compare.replaces_last = True
+    assert {source, *run(compare)} == set(viewer.layers)
+
+
+def test_split_results_keep_the_difference_at_the_start_of_their_names(viewer, compare):
+    source = viewer.add_image(noisy_steps((2, 30, 30)), name="a", axis_labels=("c", "y", "x"))
+    run(compare)
+    with compare.changing_layers():
+        calibrate_and_split(viewer, source)
+    names = [layer.name for layer in viewer.layers[4:]]
+    assert names == ["a C2", "local: a C2", "MAP: a C2", "local − MAP: a C2"]
+
+
+@pytest.mark.parametrize(
+    ("name", "curve", "gamma_per_noise", "values"),
+    [
+        ("Huber, first order", losses.Huber, 0.5, {"window": 11, "sigma": 2.1, "order": 1}),
+        ("Huber, second order", losses.Huber, 0.5, {"window": 11, "sigma": 2.1, "order": 2}),
+        ("Gaussian kernel", lk.kernels.Gaussian, 1, {"window": 11, "spatial_sigma": 10}),
+        ("Boxcar kernel", lk.kernels.Boxcar, 1, {"window": 11, "spatial_sigma": 10}),
+        ("Exponential kernel", lk.kernels.Exponential, 1, {"window": 11, "spatial_sigma": 10}),
+        ("Dirichlet energy", losses.Quadratic, None, {"window": 3, "sigma": 0.6}),
+    ],
+)
+def test_the_papers_experiments_follow_the_images_noise(
+    viewer, compare, name, curve, gamma_per_noise, values
+):
+    for scale in (1 / 20, 10):  # as of 8 bits, and of 16
+        viewer.add_image(noisy_steps((96, 80)) * scale)
+        choose(compare, "Paper: Gaussian kernel")
+        choose(compare, f"Paper: {name}")
+        settings = shown_settings(compare)
+        assert (type(settings.curve), settings.form) == (curve, "division-free")
+        assert {key: getattr(settings, key) for key in values} == values
+        if gamma_per_noise:
+            assert settings.gamma == pytest.approx(gamma_per_noise * NOISE * scale, rel=0.1)
+
+
+def test_an_experiment_keeps_its_form_for_the_other_order_and_suits_a_volume(viewer, compare):
+    viewer.add_image(noisy_steps((8, 24, 24)), axis_labels=("z", "y", "x"))
+    choose(compare, "Paper: Huber, first order", order=2)
+    assert (shown_settings(compare).form, shown_settings(compare).window) == ("division-free", 5)
 
 
 def test_runs_are_listed_and_may_replace_each_other(viewer, source, compare, tmp_path):

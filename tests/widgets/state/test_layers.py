@@ -130,7 +130,7 @@ def test_a_difference_is_signed_and_diverging(viewer, compare, kind):
     )
     assert difference.data.dtype == np.float32
     assert (difference.data.min() < 0) == (kind != "constant")
-    assert difference.name.endswith("local − MAP")
+    assert difference.name.startswith("local − MAP")
     low, high = difference.contrast_limits
     assert low == -high < 0
     below, zero, above = difference.colormap.map([0, 0.5, 1])[:, :3]

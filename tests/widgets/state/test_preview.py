@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 
 import napari_local_kernels as lk
-from driving import choose, noisy_steps, run, settle, shown_settings, visible
+from driving import (
+    camera_of,
+    choose,
+    noisy_steps,
+    rms,
+    run,
+    settle,
+    shown_settings,
+    visible,
+    wait_until,
+)
 
 
 def look_at(layer, rows, columns):
@@ -115,6 +125,98 @@ def test_it_goes_and_leaves_the_source_as_it_was(viewer, source, bilateral, endi
     settle(bilateral)
     assert list(viewer.layers) == [source] * (ending != "source deleted")
     assert source.visible
+
+
+@pytest.mark.parametrize("values", [{"sigma": 3}, {"method": "transform", "block": 4}])
+def test_compare_previews_both_methods_as_on_the_whole_image(viewer, compare, values):
+    source = viewer.add_image(noisy_steps((170, 180)), name="a")
+    look_at(source, (71, 100), (73, 109))
+    choose(compare, **values)
+    compare.show_differences("All three differences")
+    compare.show_preview(True)
+    region = previewed(compare, source)[1]
+    assert region == np.s_[71:101, 73:110]
+    whole = lk.compare(source.data, shown_settings(compare))
+    x, local, solved = source.data[region], whole.local[region], whole.map[region]
+    expected = {
+        "local": local, "MAP": solved, "local − MAP": local - solved,
+        "source − local": x - local, "source − MAP": x - solved,
+    }  # fmt: skip
+    for layer, (label, pixels) in zip(visible(viewer)[1:], expected.items(), strict=True):
+        assert layer.name == f"{label}: preview of a"
+        np.testing.assert_allclose(layer.data, pixels, atol=0.01 * rms(x - solved))
+    apart = 20 * np.log10(np.ptp(x) / rms(local - solved))
+    assert compare.message.startswith("Preview: The one-shot filter")
+    assert float(compare.message.split("MAP: ")[1].split()[0]) == pytest.approx(apart, abs=0.1)
+    assert compare.scale_note.startswith("Red: the first of the two")
+    run(compare)
+    assert not compare.previewing
+    assert [layer.name for layer in viewer.layers if "preview" in layer.name] == []
+
+
+def test_compare_never_mixes_settings_and_marks_a_figure_that_is_out_of_date(source, compare):
+    compare.show_preview(True)
+    settle(compare)
+    shown = []
+    for layer in compare.viewer.layers[1:]:
+        layer.events.data.connect(lambda event: shown.append(event.value))
+    for sigma in np.linspace(0.1, 0.9, 9):
+        compare.settings.set("sigma", sigma)
+        assert compare.message.startswith("Out of date: ")
+    settle(compare)
+    expected = lk.compare(source.data, shown_settings(compare))
+    np.testing.assert_allclose(shown, [expected.local, expected.map, expected.difference], atol=0.1)
+    assert compare.message.startswith("Preview: ")
+
+
+def test_compare_shows_the_middle_of_a_large_view_first(viewer, compare):
+    source = viewer.add_image(noisy_steps((730, 730)))
+    choose(compare, window=3, sigma=0.3)
+    compare.show_preview(True)
+    wait_until(lambda: compare.preview.layers, compare.poll)
+    layer = compare.preview.layers[source]
+    middle, (top, left) = layer.data, layer.translate.astype(int)
+    assert middle.size <= source.data.size / 4
+    assert compare.preview.note.startswith("In the middle: The one-shot filter covers")
+    whole, _ = previewed(compare, source)
+    assert whole.shape == source.data.shape
+    np.testing.assert_allclose(
+        whole[top:, left:][: len(middle), : middle.shape[1]], middle, atol=0.1
+    )
+
+
+def test_compare_previews_colours(viewer, compare):
+    image = (noisy_steps((30, 32, 4)) / 12).astype(np.uint8)
+    viewer.add_image(image, rgb=True)
+    compare.show_preview(True)
+    expected = lk.compare(image, shown_settings(compare))
+    difference = np.moveaxis(viewer.layers[-1].data, 0, -1)
+    np.testing.assert_allclose(difference, expected.difference[..., :3], atol=0.01)
+    assert f"{expected.psnr:.1f} dB" in compare.message
+
+
+def test_one_widget_previews_at_a_time(viewer, source, bilateral, compare):
+    for first, second, count in ((bilateral, compare, 4), (compare, bilateral, 2)):
+        for session in (first, second):
+            session.show_preview(True)
+            settle(session)
+        assert (first.previewing, len(viewer.layers)) == (False, count)
+    compare.show_preview(True)
+    settle(compare)
+    (result,) = run(bilateral)
+    settle(compare)
+    assert list(viewer.layers) == [source, result]
+    assert result.visible
+
+
+def test_the_grid_keeps_the_part_that_was_zoomed_in_on(viewer, source, compare):
+    camera = camera_of(viewer)
+    camera.center, camera.zoom = (0, 20, 30), 4 * camera.zoom
+    before = camera.zoom
+    for shown, zoom in ((True, before / 2), (False, before)):
+        compare.show_preview(shown)
+        settle(compare)
+        assert (camera.center, camera.zoom) == ((0, 20, 30), pytest.approx(zoom, rel=0.05))
 
 
 def test_a_pyramid_is_previewed_at_the_level_in_view(viewer, bilateral):

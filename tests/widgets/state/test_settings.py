@@ -82,12 +82,17 @@ def test_bad_values_switch_run_off_with_the_reason(source, bilateral, name, bad,
     assert (bilateral.can_run, bilateral.warning) == (True, "")
 
 
-def test_overshoot_is_named_with_its_remedy(source, compare):
-    choose(compare, sigma=4)
+@pytest.mark.parametrize(
+    ("values", "mended"),
+    [({}, {"form": "normalized"}), ({"curve": "Welsch", "order": 2, "gamma": 900}, {"sigma": 1})],
+)
+def test_overshoot_is_named_with_a_remedy_that_works(source, compare, values, mended):
+    choose(compare, sigma=4, **values)
+    before = shown_settings(compare)
     assert "overshoots" in compare.warning
-    assert "normalized" in compare.warning
-    choose(compare, form="normalized")
-    assert compare.warning == ""
+    compare.apply_remedy()
+    assert shown_settings(compare) == before.replace(**mended)
+    assert (compare.warning, compare.remedy) == ("", None)
 
 
 def test_the_awkward_second_order_kernels_are_explained(source, bilateral):

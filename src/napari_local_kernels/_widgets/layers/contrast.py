@@ -18,13 +18,19 @@ def fit_contrast(source: Image, results: Sequence[Image]) -> None:
     if not isinstance(after, np.ndarray):  # only the plane in view has been computed
         first.reset_contrast_limits()
         high = max(high, first.contrast_limits[1])
-    elif (values := _sample(after)).size:
-        burnt = np.mean(_sample(np.asarray(before)) > high)
-        high = max(high, float(np.quantile(values, 1 - burnt)))
+    else:
+        high = highest_shown(high, np.asarray(before), after)
     least, most = source.contrast_limits_range
     for layer in results:
         layer.contrast_limits_range = least, max(most, high)
         layer.contrast_limits = low, high
+
+
+def highest_shown(high: float, before: Array, after: Array) -> float:
+    """The upper limit that burns out no more of a result than ``high`` does of its source."""
+    if not (values := _sample(after)).size:
+        return high
+    return max(high, float(np.quantile(values, 1 - np.mean(_sample(before) > high))))
 
 
 def _sample(pixels: Array) -> Array:

@@ -23,6 +23,9 @@ INPUTS_KEY = "napari_local_kernels_inputs"
 #: The roles of layers. Those of differences give the sign.
 RESULT, REMOVED, DIFFERENCE, PREVIEW = "result", "source − result", "local − MAP", "preview"
 REMOVED_SIGNAL, UNCERTAINTY = "removed signal", "uncertainty"
+LOCAL, MAP = "local", "MAP"
+#: What Compare can subtract. The names of its layers begin with these, or with `LOCAL` or `MAP`.
+DIFFERENCES = (DIFFERENCE, f"source − {LOCAL}", f"source − {MAP}")
 _LOOK = (
     "colormap", "gamma", "blending", "opacity", "contrast_limits", "interpolation2d",
     "interpolation3d", "rendering", "iso_threshold", "attenuation", "projection_mode",
@@ -50,9 +53,14 @@ def role_of(layer: Any) -> str | None:
     return record_of(layer).get("role")
 
 
+def content_of(layer: Any) -> str | None:
+    """The role, or for a preview the role of the layer that it stands for."""
+    return record_of(layer).get("stands_for", role_of(layer))
+
+
 def is_difference(layer: Any) -> bool:
     """Or a map, which like a difference has a scale and colours of its own."""
-    return role_of(layer) in (REMOVED, DIFFERENCE, REMOVED_SIGNAL, UNCERTAINTY)
+    return content_of(layer) in (REMOVED, DIFFERENCE, REMOVED_SIGNAL, UNCERTAINTY)
 
 
 def settings_of(layer: Any) -> Settings | None:
@@ -110,6 +118,11 @@ def difference_layer(
     return layer
 
 
+def set_limit(difference: Image, limit: float) -> None:
+    difference.contrast_limits_range = (-4 * limit, 4 * limit)
+    difference.contrast_limits = (-limit, limit)
+
+
 def as_difference(source: Image, pixels: Any) -> Any:
     return np.moveaxis(pixels[..., :3], -1, 0) if source.rgb else pixels
 
@@ -123,7 +136,9 @@ def channel_of_result(
 ) -> Image:
     """One channel of a result, for that channel of its source. ``split`` says which it is."""
     record = record_of(whole) | {"source": source.name, "split": split}
-    name = source.name + whole.name.removeprefix(record_of(whole)["source"])
+    starts = (compared_name(label, "") for label in (LOCAL, MAP, *DIFFERENCES))
+    start = next(filter(whole.name.startswith, starts), "")
+    name = start + source.name + whole.name[len(start) :].removeprefix(record_of(whole)["source"])
     if is_difference(whole):
         layer = difference_layer(source, levels, whole.contrast_limits[1], name, record)
     else:
@@ -148,6 +163,11 @@ def remove(viewer: Any, layers: Iterable[Any]) -> None:
         with getattr(viewer.layers, "batched_update", nullcontext)():
             for layer in present:
                 viewer.layers.remove(layer)
+
+
+def compared_name(label: str, source: str) -> str:
+    """What tells the layers apart comes first, since napari shortens long names."""
+    return f"{label}: {source}"
 
 
 def free_name(viewer: Any, name: str, settings: Settings) -> str:

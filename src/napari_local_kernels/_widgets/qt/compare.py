@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QTableWidgetItem, QTabWidget
+from qtpy.QtWidgets import QSizePolicy, QTableWidgetItem, QTabWidget
 
 from ..state import reports
-from ..state.compare import AGREEMENT, CONVERGENCE, CURVES, CompareSession
+from ..state.compare import AGREEMENT, CONVERGENCE, CURVES, DIFFERENCES, CompareSession
 from ..state.denoise import FLIP_KEY
 from ..state.selection import image_layers
 from . import controls, dialogs, plots
+from .formulas import FormulaLabel
 from .layer_widget import LayerWidget
 
 _PLOTS = {
@@ -29,7 +30,7 @@ _PLOTS = {
     ),
 }
 _RUNS_TOOLTIP = "Each run, with the PSNR of the local result and of the input against MAP, in dB."
-_TABS_HEIGHT = 185
+_LOWEST_TABS = 100
 
 
 class CompareWidget(LayerWidget):
@@ -39,11 +40,18 @@ class CompareWidget(LayerWidget):
     def __init__(self, napari_viewer: Any) -> None:
         session = CompareSession(napari_viewer)
         tooltip = "Add the local result, the MAP result and their difference."
-        super().__init__(session, tooltip, unfolded=True)
+        super().__init__(session, tooltip)
         self.grid_box = controls.check_box(
             "Side by side", "Show the source and what was made of it in a grid.",
             session.show_side_by_side,
         )  # fmt: skip
+        self.difference_box = controls.choice(
+            "difference", "Difference",
+            "local − MAP is where the two methods disagree. source − local and source − MAP are "
+            "what each has removed. Differences that are shown together have one colour scale.",
+            list(DIFFERENCES),
+        )  # fmt: skip
+        self.formulas = FormulaLabel(self.viewer)
         self.scale_note = controls.Note()
         self.replace_box = controls.check_box(
             "Replace last run", "Remove the layers of the last run when the next has its own.",
@@ -64,23 +72,38 @@ class CompareWidget(LayerWidget):
         }
         for name, page in (*self.canvases.items(), ("Runs", self.table)):
             self.tabs.setTabToolTip(self.tabs.addTab(page, name), page.toolTip())
-        self.tabs.setFixedHeight(_TABS_HEIGHT)
-        self.actions.insert(0, self.replace_box)
-        self.actions.insert(0, self.grid_box)
-        self.checks.extend(
-            [self.scale_note, controls.labelled(self.reference_box), self.score_note]
-        )
-        self.checks.native.layout().insertWidget(0, self.tabs)
-        self.files.settings_rows.append(self.csv_button)
+        self._lay_out()
 
+        self.difference_box.changed.connect(lambda choice: session.show_differences(choice))
         self.tabs.currentChanged.connect(self._tab_changed)
         self.reference_box.changed.connect(session.choose_reference)
         session.plot_changed.connect(self._draw_plot)
         self._key_catcher = controls.KeyCatcher(self.native, FLIP_KEY, lambda: None)
         self.begin()
 
+    def _lay_out(self) -> None:
+        self.actions.insert(1, self.replace_box)
+        self._figures = controls.column(
+            controls.labelled(self.reference_box), self.score_note, self.csv_button
+        )
+        self._figures.visible = False
+        showing = controls.row(self.grid_box, self.difference_box)
+        self.checks = controls.column(self._figures, showing, self.scale_note)
+        self.form.content.extend(
+            [self.axes_form.summary, self.axes_form.folded, self.files.settings_rows]
+        )
+        self.body.extend([self.form.in_sight, self.checks, self.form.folded])
+        # The plot takes the room that the messages leave, so that nothing has to scroll.
+        self.tabs.setMinimumHeight(_LOWEST_TABS)
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self.checks.native.layout().insertWidget(0, self.formulas)
+        self.checks.native.layout().insertWidget(0, self.tabs, 1)
+        self.body.native.layout().setStretchFactor(self.checks.native, 1)
+        self.page.native.layout().setStretchFactor(self.body.native, 1)
+
     def draw(self) -> None:
         super().draw()
+        controls.put(self.difference_box, self.session.differences)
         controls.put(self.grid_box, self.session.side_by_side)
         self.scale_note.say(self.session.scale_note)
         self.score_note.say(self.session.score_note)
@@ -97,8 +120,12 @@ class CompareWidget(LayerWidget):
 
     def _draw_plot(self, name: str) -> None:
         self.canvases[name].put(self.session.plots[name])
+        self.formulas.put(self.session.formulas)
 
     def _tab_changed(self, _: int) -> None:
+        shows_curves = self.tabs.currentWidget() is self.canvases[CURVES]
+        self.formulas.setVisible(shows_curves)
+        self._figures.visible = not shows_curves
         self.session.want_agreement(self.tabs.currentWidget() is self.canvases[AGREEMENT])
 
     def _save_figures(self) -> None:

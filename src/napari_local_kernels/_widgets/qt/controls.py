@@ -64,6 +64,9 @@ class Notes(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
+    def put_below_warning(self, part: widgets.Widget) -> None:
+        self._column.insert(1, part)
+
     def say(self, warning: str, status: str) -> None:
         """In short: the first sentence of the first warnings, and the status's first line."""
         self._texts = warning, status

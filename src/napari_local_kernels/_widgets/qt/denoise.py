@@ -23,13 +23,11 @@ class PreviewWidget(LayerWidget):
 
     def __init__(self, session: DenoiseSession) -> None:
         super().__init__(session, "Add the result of each selected layer as a new layer.")
-        self.preview_box = controls.check_box(
-            "Preview", "Show the result for the part in view while you change the settings.",
-            session.show_preview,
-        )  # fmt: skip
         self.camera_form = CameraForm(session, self.viewer, self.guarded)
-        self.body.insert(self.body.index(self.axes_form.folded), self.camera_form.folded)
-        self.actions.insert(0, self.preview_box)
+        self.body.extend([
+            self.axes_form.summary, self.form.folded, self.camera_form.folded,
+            self.axes_form.folded, self.files.settings_rows,
+        ])  # fmt: skip
         controls.share_evenly(self.actions)
         self.check = CheckTab(session, self.native, self.guarded)
         self.page.insert(1, self.check.page)
@@ -46,7 +44,6 @@ class PreviewWidget(LayerWidget):
 
     def draw(self) -> None:
         super().draw()
-        controls.put(self.preview_box, self.session.previewing)
         is_checking = self.session.wants_check
         self.body.visible, self.check.page.visible = not is_checking, is_checking
         self.check.draw()

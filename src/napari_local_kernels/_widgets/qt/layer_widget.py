@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QWidget
 
-from ..state.session import Session
+from ..state.previewing import PreviewSession
 from . import controls
 from .axes_form import AxesForm
 from .dock import DockWidget
@@ -14,9 +14,9 @@ from .settings_form import SettingsForm
 
 
 class LayerWidget(DockWidget):
-    """A subclass adds to `actions`, beside Run, and to `checks`, and then calls `begin`."""
+    """A subclass fills `body`, adds to `actions` beside Run, and then calls `begin`."""
 
-    def __init__(self, session: Session, run_tooltip: str, *, unfolded: bool = False) -> None:
+    def __init__(self, session: PreviewSession, run_tooltip: str) -> None:
         super().__init__(session, session.run, run_tooltip)
         self.session, self.viewer = session, session.viewer
         self.layer_box = controls.choice(
@@ -24,20 +24,23 @@ class LayerWidget(DockWidget):
             "The image to work on. It follows the layer list, where you can select several.",
         )  # fmt: skip
         self._layer_choices: list[Any] = []
-        self.form = SettingsForm(session, unfolded=unfolded)
+        self.form = SettingsForm(session)
         self.axes_form = AxesForm(session, self.guarded)
         self.files = FileButtons(session, self.native, self.guarded)
-        self.actions, self.checks = controls.row(self.run_button), controls.column()
+        self.preview_box = controls.check_box(
+            "Preview", "Show the result for the part in view while you change the settings.",
+            session.show_preview,
+        )  # fmt: skip
+        self.remedy_button = controls.button(
+            "", "Change the one setting that ends this warning.", session.apply_remedy
+        )
+        self.notes.put_below_warning(self.remedy_button)
+        self.actions = controls.row(self.preview_box, self.run_button)
         chooser = controls.row(self.layer_box, self.files.open_image, label="Layer")
         # The ticks that messages advise lie in the part that never scrolls.
         self.top.extend([
             controls.labelled(chooser, narrow=True), self.form.strength, self.form.options,
             self.actions,
-        ])  # fmt: skip
-        settings, summary = self.form.folded, self.axes_form.summary
-        self.body.extend([
-            *((settings, self.checks, summary) if unfolded else (summary, settings)),
-            self.axes_form.folded, self.files.settings_rows,
         ])  # fmt: skip
         self.bottom.append(self.files.save_row)
         self._canvas: Any = None
@@ -47,8 +50,11 @@ class LayerWidget(DockWidget):
         session.selection.changed.connect(self.draw_layers)
 
     def draw(self) -> None:
-        super().draw()
         session = self.session
+        self.remedy_button.text = session.remedy.label if session.remedy else ""
+        self.remedy_button.visible = session.remedy is not None
+        super().draw()
+        controls.put(self.preview_box, session.previewing)
         self.run_button.enabled = session.can_run
         self.layer_box.enabled = self.axes_form.calibrate_button.enabled = not session.busy
         self.axes_form.apply_button.enabled = not session.busy

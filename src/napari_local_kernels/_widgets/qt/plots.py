@@ -7,11 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from napari.utils.theme import get_theme
+from napari.utils.theme import Theme, get_theme
 
 from ..._checking.plots import BLUE, GREY, ORANGE, PINK
 from ..state.compare import LAST_RUN, Plot
 from ..tasks.diagnostics import HISTOGRAM, Lines
+
+_BELOW_AXES = 35  # pixels
+# The plots' blue and orange are too pale for text on a light ground.
+_ON_LIGHT = {BLUE: "#0b5cad", ORANGE: "#9a4a00"}
+
+
+def as_text_colour(colour: str, theme: Theme) -> str:
+    is_light = sum(theme.background.as_rgb_tuple()[:3]) > sum(theme.text.as_rgb_tuple()[:3])
+    return _ON_LIGHT[colour] if is_light else colour
 
 
 class PlotCanvas(FigureCanvasQTAgg):
@@ -50,20 +59,31 @@ class PlotCanvas(FigureCanvasQTAgg):
         figure.clear()
         figure.set_facecolor(theme.background.as_hex())
         if lines:
-            axes = figure.add_axes((0.16, 0.23, 0.77, 0.72))
+            axes = figure.add_axes(self._frame())
             self._drawer(axes, lines)
             axes.set_xlabel(caption, labelpad=2, parse_math=False)
             if mark is not None and mark <= axes.get_xlim()[1]:
                 axes.axvline(mark, color=ink, linewidth=0.8, linestyle=":")
             for part in figure.axes:
-                _style(part, ink)
+                _style(part, theme)
         else:
             style: Any = {"size": 9, "ha": "center", "wrap": True, "parse_math": False}
             figure.text(0.5, 0.5, caption, color=ink, **style)
         self.draw_idle()
 
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().height() != event.oldSize().height():
+            self.redraw()
 
-def _style(axes: Axes, ink: str) -> None:
+    def _frame(self) -> tuple[float, float, float, float]:
+        """The ticks and the caption need the same room below a plot of any height."""
+        bottom = min(_BELOW_AXES / max(self.height(), 1), 0.5)
+        return 0.16, bottom, 0.77, 0.96 - bottom
+
+
+def _style(axes: Axes, theme: Theme) -> None:
+    ink = theme.text.as_hex()
     axes.set_facecolor("none")
     axes.tick_params(which="both", colors=ink, labelsize=8, length=2)
     axes.spines[:].set_color(GREY)
@@ -71,8 +91,8 @@ def _style(axes: Axes, ink: str) -> None:
     texts = [axes.xaxis.label, axes.xaxis.offsetText, axes.yaxis.offsetText]
     for text in (*texts, *(legend.get_texts() if legend else ())):
         text.set(color=ink, fontsize=8, parse_math=text in texts)
-    own = axes.yaxis.label.get_color() in (BLUE, ORANGE)
-    axes.yaxis.label.set(fontsize=8, color=axes.yaxis.label.get_color() if own else ink)
+    own = str(axes.yaxis.label.get_color())
+    axes.yaxis.label.set(fontsize=8, color=as_text_colour(own, theme) if own in _ON_LIGHT else ink)
 
 
 def draw_curves(axes: Axes, lines: Lines) -> None:

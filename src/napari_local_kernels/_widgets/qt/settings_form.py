@@ -5,11 +5,13 @@ from typing import Any
 
 from magicgui import widgets
 
+from ..._methods.registry import METHODS
 from ..._model import curves
 from ..._resolving.choices import frames_of
 from ..._settings.fields import FIELDS, Field
 from ..layers.axes import axis_letters
 from ..state.fields import FORM_FIELDS, STORED_CURVE, STRENGTH, SWITCHED
+from ..state.reports import WORKS_ON
 from ..state.session import Session
 from . import controls
 
@@ -17,13 +19,25 @@ _CHANGED = "changed"
 _FRAMES = FIELDS["time_axis"]
 _IS_A_MOVIE = "It is a movie: use neighbouring frames"
 _RARELY_WANTED = "fast"
+_EXPERIMENTS = (
+    "The paper's experiments, Auto, and well-known denoisers. γ follows this image's noise, in the "
+    "paper's ratio for its experiments. Choosing one discards the values that you typed."
+)
+_PAIRS_OR_BLOCKS = (
+    "What the loss and the kernel are applied to: the difference of each pair of neighbours, or "
+    "each cosine coefficient of each block. The filter and the solver both run in either case."
+)
+_ORDER_WIDTH, _COMPARING_LABEL_WIDTH = 100, 104
 _PARSERS = {"number": controls.number, "integer": controls.whole_number, "sides": controls.sides}
 
 
 class SettingsForm:
-    """It has three parts, which the widget places: `strength`, `options` and `folded`."""
+    """It has parts that the widget places: `strength`, `options`, `folded` and `in_sight`.
 
-    def __init__(self, session: Session, *, unfolded: bool) -> None:
+    Only a comparison has the last. There, the curve and its settings are the subject.
+    """
+
+    def __init__(self, session: Session) -> None:
         self._session, self._settings = session, session.settings
         self.fields: dict[str, Any] = {name: control_for(one) for name, one in FORM_FIELDS.items()}
         self.preset = controls.choice(
@@ -47,25 +61,49 @@ class SettingsForm:
         self.more_button = controls.fold(
             "More settings", "Patches, the filter's form and the solver's limits.", more
         )
-        everyday = self._group(_is_prominent, self.preset)
-        self.content = content = controls.column(everyday, self.same_box, self.more_button, more)
-        self.fold_button = controls.fold(
-            "Settings", "The preset, the method, the kernel or loss, γ and the window.", content,
-            unfolded=unfolded,
-        )  # fmt: skip
-        self.folded = controls.column(self.fold_button, content)
+        self.in_sight = controls.column()
+        if self._settings.both_views:
+            self.content = controls.column(self._lay_out_for_comparing(), self.same_box)
+            title = "Other settings"
+            tooltip = "Pairs or blocks, further settings, the axes, and settings files."
+        else:
+            self.content = controls.column(self._group(_is_prominent, self.preset), self.same_box)
+            title = "Settings"
+            tooltip = "The preset, the method, the kernel or loss, γ and the window."
+        self.content.extend([self.more_button, more])
+        self.fold_button = controls.fold(title, tooltip, self.content)
+        self.folded = controls.column(self.fold_button, self.content)
 
         self.preset.changed.connect(self._choose_preset)
         for name, control in self.fields.items():
             control.changed.connect(lambda _, name=name: self._edited(name))
         self._settings.changed.connect(self._draw)
 
-    def _group(self, belongs: Callable[[Field], bool], *first: Any) -> widgets.Container[Any]:
+    def _lay_out_for_comparing(self) -> widgets.Container[Any]:
+        """Fill `in_sight`, and return what is left for the fold."""
+        curve, order, method = (self.fields[name] for name in ("curve", "order", "method"))
+        self.preset.label, self.preset.tooltip = "Start from", controls.wrapped(_EXPERIMENTS)
+        method.label, method.tooltip = "Both work on", controls.wrapped(_PAIRS_OR_BLOCKS)
+        order.native.setFixedWidth(_ORDER_WIDTH)
+        placed = curve.name, order.name, method.name
+        others = self._group(
+            lambda field: _is_prominent(field) and field.name not in placed,
+            width=_COMPARING_LABEL_WIDTH,
+        )
+        self.in_sight.extend([
+            controls.labelled(self.preset, width=_COMPARING_LABEL_WIDTH),
+            controls.row(curve, controls.caption(order.label, order.tooltip), order), others,
+        ])  # fmt: skip
+        return controls.labelled(method)
+
+    def _group(
+        self, belongs: Callable[[Field], bool], *first: Any, **look: Any
+    ) -> widgets.Container[Any]:
         names = [name for name, field in FORM_FIELDS.items() if belongs(field)]
         parts = [self.fields[name] for name in names if name not in (STRENGTH, *self._up_front)]
         boxes = [part for part in parts if isinstance(part, widgets.CheckBox)]
         others = [part for part in parts if not isinstance(part, widgets.CheckBox)]
-        return controls.column(controls.labelled(*first, *others), *boxes)
+        return controls.column(controls.labelled(*first, *others, **look), *boxes)
 
     def _choose_preset(self, name: str) -> None:
         if name != _CHANGED:
@@ -82,9 +120,9 @@ class SettingsForm:
         if changed or choice.stored:
             starts.append(("Changed" if changed else "Stored", _CHANGED))
         controls.offer(self.preset, starts, _CHANGED if changed or choice.stored else choice.start)
-        controls.rename_fold(
-            self.fold_button, f"Settings: {choice.start}{', changed' if changed else ''}"
-        )
+        if not settings.both_views:  # there, the start is in sight
+            title = f"Settings: {choice.start}{', changed' if changed else ''}"
+            controls.rename_fold(self.fold_button, title)
         controls.put(self.same_box, settings.same_for_all)
         base = settings.base(layer)
         units = ((STRENGTH, 4, settings.sigma_per_strength(base)), ("gamma", 10, 1))
@@ -123,6 +161,8 @@ class SettingsForm:
             choices.append((f"Stored: {label}", STORED_CURVE))
         if name == "method":
             choices = [one for one in choices if one[1] in self._settings.methods]
+        if name == "method" and self._settings.both_views:
+            choices = [(WORKS_ON["block" in METHODS[one].uses], one) for _, one in choices]
         return choices
 
 

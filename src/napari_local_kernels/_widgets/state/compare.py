@@ -13,6 +13,7 @@ from psygnal import Signal
 from ..._engine.threads import ThreadPool
 from ..._model import curves
 from ..._model.arrays import Array
+from ..._paper.experiments import EXPERIMENTS
 from ..._resolving.request import Request
 from ..._running import running
 from ..._settings.settings import Settings
@@ -25,13 +26,20 @@ from ..tasks.crops import Crop
 from ..tasks.scores import Score, score_comparison
 from ..tasks.worker import Work, Worker, reason_for
 from . import reports
+from .derived import Wanted
 from .fields import plain_filter
+from .formulas import Formulas, formulas_of
+from .preview import ComparedPreview
+from .previewing import PreviewSession
 from .selection import Selection, image_layers
-from .session import Session
 from .settings import USUAL_STARTS, LayerSettings
 
 CURVES, CONVERGENCE, AGREEMENT = PLOTS = ("Curves", "Convergence", "Agreement")
 LAST_RUN = "last run"
+#: For each choice, the differences that it shows.
+DIFFERENCES: dict[str, tuple[str, ...]] = {name: (name,) for name in results.DIFFERENCES} | {
+    "All three differences": results.DIFFERENCES
+}
 _PAPER = "The paper's loss"
 _FIGURES = ("psnr", "psnr_input", "peak", "error_bound", "local_seconds", "map_seconds")
 
@@ -63,26 +71,32 @@ class _ComparedSettings(LayerSettings):
     def __init__(self, selection: Selection) -> None:
         on_blocks = Request(for_comparison=True, changes={"method": "transform"})
         papers = {_PAPER: Request(for_comparison=True), f"{_PAPER} on blocks": on_blocks}
-        super().__init__(selection, papers | USUAL_STARTS)
+        super().__init__(selection, papers | EXPERIMENTS | USUAL_STARTS)
 
     def channels_with(self, layer: Image) -> list[Image]:
         """The stabiliser that several channels need would cost each its error bound."""
         return [layer]
 
 
-class CompareSession(Session):
+class CompareSession(PreviewSession):
     """The plots and the scores are those of the first selected layer."""
 
+    preview_kind = ComparedPreview
     plot_changed = Signal(str)
 
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer, _ComparedSettings)
         self.side_by_side, self.replaces_last = True, False
+        self.differences = results.DIFFERENCE  #: one of `DIFFERENCES`
+        self.preview.show_differences(DIFFERENCES[self.differences])
+        self.formulas = Formulas()
         self.plots = {name: Plot({}) for name in PLOTS}
         self.runs: list[Run] = []
         self.scores: dict[str, Score] = {}
         self.score_note = ""
         self._last: dict[Image, _Last] = {}  # by source
+        self._limits = weakref.WeakKeyDictionary[Image, float]()  # each difference's own
+        self._scaled: list[int] = []
         self._reference: weakref.ref[Image] | None = None
         self._wants_agreement = False
         self._swept: Settings | None = None
@@ -91,6 +105,7 @@ class CompareSession(Session):
         self.settings_changed.connect(self._start_figures_again)
         self._sweeping.failed.connect(self._cannot_sweep)
         self._scoring.failed.connect(self._cannot_score)
+        self.derived.worker.failed.connect(self._cannot_subtract)
 
     @property
     def reference(self) -> Image | None:
@@ -100,6 +115,18 @@ class CompareSession(Session):
     def choose_reference(self, layer: Image | None) -> None:
         self._reference = None if layer is None else weakref.ref(layer)
         self._score()
+
+    def show_differences(self, choice: str) -> None:
+        """One of `DIFFERENCES`, which are seen only in the grid."""
+        with self.changing_layers():
+            self.differences, self.side_by_side = choice, True
+            self.derived.forget_deleted()
+            self.preview.show_differences(DIFFERENCES[choice])
+
+    def show_preview(self, shown: bool) -> None:
+        super().show_preview(shown)
+        if not shown and not self.busy:
+            self._show_figures()
 
     def want_agreement(self, wanted: bool) -> None:
         """It takes many solves, and so is computed only while it is looked at, or after Run."""
@@ -115,14 +142,14 @@ class CompareSession(Session):
         return partial(compare_levels, levels_of(source), settings, self.view(source))
 
     def finish(self, done: dict[Image, tuple[Settings, Compared]]) -> list[Image]:
-        earlier = (layer for last in self._last.values() for layer in last.layers)
+        earlier = self._own_layers()
         results.remove(
             self.viewer, (one for one in earlier if self.replaces_last and one not in done)
         )
         self._last = {}
         for source, (settings, compared) in done.items():
             self._last[source] = _Last(
-                add_views(self.viewer, source, self.ending, settings, compared), settings, compared
+                add_views(self.viewer, source, source.name, settings, compared), settings, compared
             )
             figures = {name: getattr(compared.figures, name) for name in _FIGURES}
             self.runs.append(Run(source.name, settings, figures))
@@ -132,15 +159,16 @@ class CompareSession(Session):
 
     def arrange(self) -> None:
         present = self.viewer.layers
-        rows = [(source, *last.layers) for source, last in self._last.items()]
         # The figures hold images, which must not outlive their layers.
-        self._last = {row[0]: self._last[row[0]] for row in rows if row[0] in present}
-        if not any(layer in present for row in rows for layer in row[1:]):
+        self._last = {source: last for source, last in self._last.items() if source in present}
+        if not any(layer in present for last in self._last.values() for layer in last.layers):
             self._last = {}
-        whole = all(layer in present for row in rows for layer in row)
-        in_focus = self._last.keys() >= set(self.selection.layers)
-        if self.side_by_side and rows and whole and in_focus and not self._works_elsewhere():
+        previews = {one: layer for one, layer in self.preview.layers.items() if one in present}
+        rows = self._previewed_rows() if previews else self._finished_rows()
+        if self.side_by_side and rows and all(one in present for row in rows for one in row):
             self.display.in_grid(rows)
+        elif previews and all(layer in present for layer in previews.values()):
+            self.display.in_place(previews)
         else:
             self.display.restore()
 
@@ -148,9 +176,59 @@ class CompareSession(Session):
         save_table(path, [("plot", "series", "x", "value"), *self._rows()])
         self.say(f"Saved {path.name}.")
 
+    def _previewed_rows(self) -> list[list[Image]]:
+        panels = (*self.preview.results_shown, *DIFFERENCES[self.differences])
+        columns = [self.preview.layers_of(panel) for panel in panels]
+        return [[source, *(column[source] for column in columns)] for source in columns[0]]
+
+    def _finished_rows(self) -> list[list[Image]]:
+        """For each source, its results and the differences that exist. Others are asked for."""
+        in_focus = self._last.keys() >= set(self.selection.layers)
+        if not (self.side_by_side and in_focus) or self._works_elsewhere():
+            return []
+        chosen, missing, found = DIFFERENCES[self.differences], [], {}
+        for source, last in self._last.items():
+            if not all(layer in self.viewer.layers for layer in last.layers):
+                return []
+            found[source] = {results.DIFFERENCE: last.layers[2]}
+            for label, result in zip(results.DIFFERENCES[1:], last.layers[:2], strict=True):
+                if layer := self.derived.of(result, results.REMOVED):
+                    found[source][label] = layer
+                elif label in chosen and self.derived.was_deleted(result, results.REMOVED):
+                    return []  # it must not come back unasked
+                elif label in chosen:
+                    name = results.compared_name(label, source.name)
+                    name = results.free_name(self.viewer, name, last.settings)
+                    missing.append(Wanted(source, result, name))
+        if missing:
+            self.derived.subtract(missing)
+            return []
+        shown = {source: [each[label] for label in chosen] for source, each in found.items()}
+        self._share_scales(list(shown.values()))
+        return [[one, *self._last[one].layers[:2], *shown[one]] for one in shown]
+
+    def _share_scales(self, groups: list[list[Image]]) -> None:
+        """Differences that are seen together get one scale; once, so that the user's own stays."""
+        if (shown := [id(layer) for group in groups for layer in group]) == self._scaled:
+            return
+        self._scaled = shown
+        for group in groups:
+            limit = max(self._limits.setdefault(one, one.contrast_limits[1]) for one in group)
+            for layer in group:
+                results.set_limit(layer, limit)
+
+    def _cannot_subtract(self, error: Exception) -> None:
+        self.show_differences(results.DIFFERENCE)
+        self.fail(error)
+
+    def _own_layers(self) -> list[Image]:
+        """Those of the last run, and the differences that were made of them."""
+        made = [layer for last in self._last.values() for layer in last.layers]
+        return [*made, *filter(None, (self.derived.of(one, results.REMOVED) for one in made))]
+
     def _works_elsewhere(self) -> bool:
         """Whether the grid would hide a preview, or a selected result of another run."""
-        own = [layer for last in self._last.values() for layer in last.layers]
+        own = self._own_layers()
         return any(
             results.role_of(layer) == results.PREVIEW
             or (
@@ -177,6 +255,7 @@ class CompareSession(Session):
         self._put(AGREEMENT, Plot({}))
         self._show_figures()
         if not self.ready:
+            self.formulas = Formulas()
             self._put(CURVES, Plot({}))
             return
         source, settings = next(iter(self.ready.items()))
@@ -186,6 +265,7 @@ class CompareSession(Session):
         caption += " (dotted: γ)" if scaled else ""
 
         def draw(lines: dict[str, tuple[Array, Array]]) -> None:
+            self.formulas = formulas_of(settings)
             self._put(CURVES, Plot(lines, caption, settings.gamma if scaled else None))
 
         self._counting.submit(self.on_crop(source, diagnostics.curves_over_differences), draw)
@@ -197,8 +277,9 @@ class CompareSession(Session):
             objective = last.done.figures.solution.objective
             history = {"objective": (np.arange(len(objective)), objective)}
             self._put(CONVERGENCE, Plot(history, "iteration"))
-            whose = f"{self.selection.layers[0].name}: " if len(self._last) > 1 else ""
-            self.say(whose + reports.of_compared(last.done, last.settings))
+            runs = {one.name: (each.settings, each.done) for one, each in self._last.items()}
+            first = self.selection.layers[0].name
+            self.say("" if self.previewing else reports.of_compared({first: runs[first]} | runs))
             self._mark_last_run()
         else:
             self._put(CONVERGENCE, Plot({}, "Run shows the solver's progress here."))
@@ -265,16 +346,19 @@ class CompareSession(Session):
 
 
 def add_views(
-    viewer: Any, source: Image, ending: str, settings: Settings, done: Compared
+    viewer: Any, source: Image, name: str, settings: Settings, done: Compared
 ) -> tuple[Image, ...]:
     """Add the local result, the MAP result and their difference."""
     added = []
-    views = zip(("local", "MAP"), running.both_views(settings), done[:2], strict=True)
+
+    def named(label: str, own: Settings) -> str:
+        return results.free_name(viewer, results.compared_name(label, name), own)
+
+    views = zip((results.LOCAL, results.MAP), running.both_views(settings), done[:2], strict=True)
     for label, one, levels in views:
-        name = results.free_name(viewer, f"{source.name} {ending} {label}", one)
         record = results.record_for(source, one, results.RESULT)
-        added.append(results.result_layer(source, levels, name, record))
-    name = results.free_name(viewer, f"{source.name} {results.DIFFERENCE}", settings)
+        added.append(results.result_layer(source, levels, named(label, one), record))
+    title = named(results.DIFFERENCE, settings)
     record = results.record_for(source, settings, results.DIFFERENCE)
-    added.append(results.difference_layer(source, done.difference, done.limit, name, record))
+    added.append(results.difference_layer(source, done.difference, done.limit, title, record))
     return tuple(results.insert(viewer, layer) for layer in added)

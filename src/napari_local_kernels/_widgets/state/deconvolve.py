@@ -16,11 +16,11 @@ from ..._resolving.axes import resolve_layout
 from ..._resolving.request import Request
 from ..._running.psf_fitting import for_channels
 from ..._settings.settings import Settings
-from ..layers.contrast import fit_contrast
+from ..layers.contrast import fit_contrast, highest_shown
 from ..layers.geometry import levels_of, placement
 from ..layers.origin import origin_of
 from ..tasks.comparing import Compared, compare_levels
-from ..tasks.denoising import Denoised, denoise_levels
+from ..tasks.denoising import Denoised, Previewed, denoise_levels
 from ..tasks.point_spread import PsfRequest, Sections, sections_of
 from ..tasks.worker import Work, Worker
 from . import reports
@@ -29,6 +29,7 @@ from .denoise import DenoiseSession
 from .fields import STRENGTH
 from .layout import from_the_end
 from .point_spread import FILE, LAYER, PsfChoice
+from .preview import Preview
 from .selection import Selection
 from .settings import AUTO, LayerSettings, UserChoice
 
@@ -79,8 +80,14 @@ class DeconvolutionSettings(LayerSettings):
         self.start_from(AUTO) if stored else self.refresh()
 
 
+class _SharperPreview(Preview):
+    def limits(self, source: Image, seen: Previewed) -> list[float]:
+        low, high = source.contrast_limits
+        return [low, highest_shown(high, *seen.images.values())]
+
+
 class DeconvolveSession(DenoiseSession):
-    ending = "deconvolved"
+    ending, preview_kind = "deconvolved", _SharperPreview
     settings: DeconvolutionSettings
     sections_changed = Signal()
 
@@ -159,14 +166,13 @@ class DeconvolveSession(DenoiseSession):
             for source, layer in zip(done, added, strict=True):
                 fit_contrast(source, [layer])
             return added
-        shown, lines = [], []
+        shown = []
         for source, (settings, compared) in done.items():
-            local, solved, _ = add_views(self.viewer, source, self.ending, settings, compared)
+            name = f"{source.name} {self.ending}"
+            local, solved, _ = add_views(self.viewer, source, name, settings, compared)
             fit_contrast(source, [solved, local])
             shown.append(solved)
-            lines.append(reports.of_compared(compared, settings))
-        self.show_preview(False)
-        self.say("\n".join(lines))
+        self.say(reports.of_compared({source.name: one for source, one in done.items()}))
         return shown
 
     def report(self, done: dict[Image, tuple[Settings, Denoised]]) -> str:

@@ -4,11 +4,10 @@ import weakref
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from napari.layers import Image
 
-from ..._model.noise_model import NoiseModel
 from ..._resolving.axes import movie_axis
 from ..._settings.fields import FIELDS
 from ..._settings.settings import Settings
@@ -17,16 +16,15 @@ from ..layers.channel_settings import for_their_file
 from ..layers.geometry import levels_of
 from ..tasks import checking
 from ..tasks.denoising import Denoised, denoise_and_check
-from ..tasks.differences import removed_levels
-from ..tasks.worker import Work, Worker, in_turn
+from ..tasks.worker import Work, in_turn
 from . import reports
 from .camera import CameraChoice
 from .checking import Checking
-from .derived import DerivedLayers
-from .preview import Preview
+from .derived import Wanted
+from .previewing import PreviewSession
 from .profile import Profile
 from .selection import Selection
-from .session import Phase, Session
+from .session import Phase
 from .settings import LayerSettings
 from .traces import Traces
 
@@ -44,10 +42,8 @@ VIEWS = {
 SPOTS, PROFILE, TRACES = "Faint spots", "Line profile", "Traces"
 
 
-class DenoiseSession(Session):
+class DenoiseSession(PreviewSession):
     """It serves whatever makes one result of each layer by its `Settings`."""
-
-    _attached_sessions: ClassVar["weakref.WeakSet[DenoiseSession]"] = weakref.WeakSet()
 
     def __init__(
         self, viewer: Any, settings: Callable[[Selection], LayerSettings] = LayerSettings
@@ -55,26 +51,19 @@ class DenoiseSession(Session):
         super().__init__(viewer, settings)
         self.settings.camera = CameraChoice.of(self.viewer)
         self.settings.camera.changed.connect(self._camera_changed)
-        self.previewing = self.shows_before = self.wants_check = False
+        self.shows_before = self.wants_check = False
         self.plot_shown = SPOTS
         #: Of the selected layers and of the channels within that one: what is plotted.
         self.focus = (0, 0)
         self._role: str | None = None  # of the differences or the maps that are shown
-        self.preview = Preview(self.viewer, self.changing_layers)
         self.profile = Profile(self.viewer, self.changing_layers)
-        self._subtracting = Worker()
-        self._derived = DerivedLayers(self.viewer, self.changing_layers)
         self.checking, self.traces = Checking(self._check), Traces(self.viewer)
         self._runs = weakref.WeakKeyDictionary[Image, tuple[Settings, Denoised]]()  # by result
         self._has_key = False
-        self.watch(self.preview.worker, self.profile.worker, self._subtracting)
-        self.watch(self.checking.worker, self.traces.worker)
+        self.watch(self.profile.worker, self.checking.worker, self.traces.worker)
         self.checking.changed.connect(self._tell)
-        self.settings_changed.connect(self._update_preview)
-        self.preview.changed.connect(self._tell)
-        self.preview.deleted.connect(partial(self.show_preview, False))
         self.profile.deleted.connect(partial(self.show_plot, SPOTS))
-        self._subtracting.failed.connect(self._cannot_subtract)
+        self.derived.worker.failed.connect(self._cannot_subtract)
 
     @classmethod
     def settings_shown_in(cls, viewer: Any) -> Settings:
@@ -91,10 +80,6 @@ class DenoiseSession(Session):
     def work(self, source: Image, settings: Settings) -> Work:
         noise = self.noise_to_remove(source)
         return partial(denoise_and_check, levels_of(source), settings, noise, self.view(source))
-
-    def noise_to_remove(self, source: Image) -> NoiseModel | None:
-        """What source − result should look like; None if there is no saying."""
-        return self.settings.noise_model(source)
 
     def advice(self) -> list[str]:
         for source, settings in self.ready.items():
@@ -115,7 +100,6 @@ class DenoiseSession(Session):
             layer = results.result_layer(source, denoised.levels, name, record)
             added.append(results.insert(self.viewer, layer))
             self._runs[layer] = settings, denoised._replace(levels=[])
-        self.show_preview(False)  # it would cover the result
         self.say(self.report(done))
         return added
 
@@ -127,7 +111,7 @@ class DenoiseSession(Session):
         runs = {one: self._runs.get(self.result_of(one) or one) for one in self.selection.layers}
         if runs and all(runs.values()) and not self.previewing:
             return self.report({source: run for source, run in runs.items() if run})
-        return self.preview.note or super().summary()
+        return super().summary()
 
     @property
     def in_focus(self) -> Image | None:
@@ -154,7 +138,7 @@ class DenoiseSession(Session):
 
     @property
     def watches_view(self) -> bool:
-        return self.preview.active or self.plot_shown != SPOTS
+        return super().watches_view or self.plot_shown != SPOTS
 
     def pairs(self) -> dict[Image, Image]:
         """The preview, or else the result, of each selected layer that has one."""
@@ -163,10 +147,8 @@ class DenoiseSession(Session):
         return {a: b for a, b in found.items() if a in present and b is not None and b in present}
 
     def show_preview(self, shown: bool) -> None:
-        self.previewing, self.shows_before = shown, False
-        if shown and not self.busy:
-            self.say("")  # that of the last run would be taken for the preview's
-        self._update_preview()
+        self.shows_before = False
+        super().show_preview(shown)
 
     def flip(self) -> None:
         """Between before and after."""
@@ -177,8 +159,8 @@ class DenoiseSession(Session):
     def show_view(self, name: str) -> None:
         """One of `VIEWS`. A map takes long, so it is made like a Run, and only of a result."""
         (self.side_by_side, self._role), self.shows_before = VIEWS[name], False
-        self._derived.forget_deleted()
-        self.preview.show_removed(self._role == results.REMOVED)
+        self.derived.forget_deleted()
+        self.preview.show_differences([results.REMOVED] * (self._role == results.REMOVED))
         if self._role not in (None, results.REMOVED):
             self._make_maps(self._role or "")
         self.rearrange()
@@ -214,19 +196,13 @@ class DenoiseSession(Session):
 
     def poll(self) -> None:
         super().poll()
-        self.preview.follow()
         source = self.in_focus
         if self.profile.ends is not None:
             self.profile.follow([one for one in (source, self.pairs().get(source)) if one])
         if self.plot_shown == TRACES and source in self.ready:
             self.traces.follow(source, self.result_of(source), self.settings.layout(source))
 
-    def attach(self) -> None:
-        self._attached_sessions.add(self)
-        super().attach()
-
     def detach(self) -> None:
-        self._attached_sessions.discard(self)
         self.plot_shown = SPOTS
         self.profile.remove_line()
         super().detach()
@@ -286,7 +262,7 @@ class DenoiseSession(Session):
         pairs, works = self.pairs(), {}
         for source, result in pairs.items():
             settings, noise = results.settings_of(result), self.settings.noise_model(source)
-            if settings and noise and self._derived.of(result, role) is None:
+            if settings and noise and self.derived.of(result, role) is None:
                 works[source] = partial(
                     checking.map_of, levels_of(source), settings, noise, self.view(source),
                     uncertainty=role == results.UNCERTAINTY,
@@ -294,7 +270,7 @@ class DenoiseSession(Session):
         if not pairs or self.busy:
             self.say(f"Run first: the {role} is that of a finished result.")
         elif works:
-            add = partial(self._derived.add, role, {source: pairs[source] for source in works})
+            add = partial(self.derived.add, role, [_wanted(one, pairs[one], role) for one in works])
             self.start(f"Computing the {role}", in_turn(list(works.values())), add)
 
     def _running_changed(self) -> None:
@@ -303,31 +279,23 @@ class DenoiseSession(Session):
 
     def _update_preview(self) -> None:
         self._follow_check()
-        waiting = self.previewing and not self.ready and self.settings.measuring.busy
-        if waiting and self.preview.layers.keys() == set(self.selection.layers):
-            return  # the old preview stays until there are new settings, which saves a flicker
-        wanted = self.ready if self.previewing else {}
-        self.preview.show(wanted, {source: self.noise_to_remove(source) for source in wanted})
+        super()._update_preview()
 
     def _further_layers(self, pairs: dict[Image, Image]) -> list[Image]:
         """Those of the role in view: all of them or none. Missing differences are asked for."""
         role = self._role or ""
         if self.preview.layers and role == results.REMOVED:
-            return list(self.preview.removed_layers.values())
-        found = {source: self._derived.of(result, role) for source, result in pairs.items()}
+            return list(self.preview.layers_of(role).values())
+        found = {source: self.derived.of(result, role) for source, result in pairs.items()}
         missing = {source: pairs[source] for source, layer in found.items() if layer is None}
         if not missing and pairs:
             return [layer for layer in found.values() if layer]
         if role != results.REMOVED:
             self._role = role if self.running.busy else None
-        elif any(self._derived.was_deleted(result, role) for result in missing.values()):
+        elif any(self.derived.was_deleted(result, role) for result in missing.values()):
             self._role = None  # it must not come back unasked
         elif missing:
-            works: Any = [
-                partial(removed_levels, levels_of(source), levels_of(result), self.view(source))
-                for source, result in missing.items()
-            ]
-            self._subtracting.submit(in_turn(works), partial(self._derived.add, role, missing))
+            self.derived.subtract([_wanted(*pair, role) for pair in missing.items()])
         return []
 
     def _cannot_subtract(self, error: Exception) -> None:
@@ -343,3 +311,7 @@ class DenoiseSession(Session):
         elif self._has_key and not held:
             self.viewer.bind_key(FLIP_KEY, None, overwrite=True)
         self._has_key = held
+
+
+def _wanted(source: Image, result: Image, role: str) -> Wanted:
+    return Wanted(source, result, f"{source.name}: {role}")

@@ -8,6 +8,9 @@ from napari.layers import Image
 from ..layers.geometry import covers
 from ..layers.results import is_difference, made_from, shows_through
 
+# Times the zoom at which all is seen. Opening a dock beside the canvas alone does less.
+_ZOOMED_IN = 1.6
+
 
 def visibility(
     viewer: Any,
@@ -38,9 +41,11 @@ class Display:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._grid = getattr(viewer, "canvas", viewer).grid  # it moved in napari 0.9
+        self._camera = getattr(viewer, "scene", viewer).camera
         self._before: dict[tuple[int, str], tuple[Any, Any]] = {}
         self._order: list[Any] = []
         self._was_on = False
+        self._close_up: tuple[Any, float] | None = None
         self._panels: Any = self._grid.enabled and self._grid.shape
 
     def in_place(self, shown: Mapping[Image, Image]) -> None:
@@ -83,7 +88,7 @@ class Display:
             if isinstance(layer, Image) and hasattr(layer, "name_overlay"):  # not in napari 0.6
                 wanted += [
                     (layer.name_overlay, "visible", True),
-                    (layer.name_overlay, "font_size", 8),
+                    (layer.name_overlay, "font_size", 8 if columns < 3 else 6),
                 ]
         grid = {"stride": len(cells[0]), "shape": (-(-len(cells) // columns), columns)}
         grid |= {"spacing": 4, "enabled": True}
@@ -111,16 +116,34 @@ class Display:
             if getattr(holder, name) != value:
                 self._leave_grid()
                 setattr(holder, name, value)
-        self._was_on = False
         if self._grid.enabled != ends_on:
+            self._note_close_up()
             self._grid.enabled = ends_on
-        if self._panels != (panels := (ends_on and self._grid.shape)) and self._viewer.layers:
+        self._was_on = False
+        self._fit(ends_on and self._grid.shape)
+
+    def _note_close_up(self) -> None:
+        """Where the user looks, and how closely, before the panels change."""
+        if self._close_up is None and self._viewer.layers:
+            centre, zoom = self._camera.center, self._camera.zoom
             self._viewer.fit_to_view()
+            self._close_up = centre, zoom / self._camera.zoom
+            self._camera.center, self._camera.zoom = centre, zoom
+
+    def _fit(self, panels: Any) -> None:
+        """Show all of the image in panels of a new size, or the part that was zoomed in on."""
+        close_up, self._close_up = self._close_up, None
+        if self._panels != panels and self._viewer.layers:
+            self._viewer.fit_to_view()
+            if close_up and close_up[1] > _ZOOMED_IN:
+                self._camera.center = close_up[0]
+                self._camera.zoom *= close_up[1]
         self._panels = panels
 
     def _leave_grid(self) -> None:
         """Until all is in place. napari would build every panel anew after each single change."""
         if self._grid.enabled:
+            self._note_close_up()
             self._was_on, self._grid.enabled = True, False
 
     def _restore_order(self) -> None:

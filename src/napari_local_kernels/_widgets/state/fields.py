@@ -117,7 +117,8 @@ def _working_form(values: Values, base: Settings, both_views: bool) -> str:
     if curves.goes_negative(tried.kernel):
         return "division-free"
     # At the base's own σ, so that the form does not change under the strength slider.
-    return "normalized" if can_overshoot(tried.replace(sigma=base.sigma)) else base.form
+    is_new_risk = can_overshoot(tried.replace(sigma=base.sigma)) and not can_overshoot(base)
+    return "normalized" if is_new_risk else base.form
 
 
 def settings_from(

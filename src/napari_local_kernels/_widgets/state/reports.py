@@ -1,6 +1,7 @@
 """What happened, in words."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..._checking.verdicts import of_removed
@@ -8,14 +9,18 @@ from ..._methods.registry import METHODS
 from ..._model import curves
 from ..._model.noise_model import NoiseModel
 from ..._noise.in_words import figure
+from ..._running.agreement import agreement_in_words
 from ..._settings.fields import FIELDS
 from ..._settings.settings import Settings
-from ..layers.results import REMOVED_SIGNAL, UNCERTAINTY
-from ..tasks.comparing import Compared
+from ..layers.results import DIFFERENCE, REMOVED, REMOVED_SIGNAL, UNCERTAINTY
+from ..tasks.comparing import Agreement, Compared
 from ..tasks.denoising import Denoised
+from ..tasks.diagnostics import in_blocks
 from ..tasks.scores import Score
 
-RUN_COLUMNS = ["Curve", "σ", "γ", "Local dB", "Input dB", "Local / MAP", "Method", "Layer"]
+RUN_COLUMNS = ["Curve", "σ", "γ", "Local dB", "Input dB", "Local / MAP", "Works on", "Layer"]
+#: What both methods of a comparison work on, by whether that is blocks.
+WORKS_ON = {False: "Pairs of pixels", True: "Blocks (cosine transform)"}
 _SEE_CHECK = "Faint spots may still have lost height: see Check."
 _LAZY = "The new layers are lazy: napari computes the part that it shows."
 _MOST_LISTED = 4
@@ -25,7 +30,7 @@ def of_denoised(done: dict[str, tuple[Settings, Denoised]]) -> str:
     """By the names of the sources."""
     outcomes = [(settings, one.outcome) for settings, one in done.values() if one.outcome]
     seconds, lazy = sum(one.seconds for _, one in done.values()), len(outcomes) < len(done)
-    removed_signal = _of_removed({name: one.beyond_noise for name, (_, one) in done.items()})
+    removed_signal = of_most_removed({name: one.beyond_noise for name, (_, one) in done.items()})
     start = f"{_LAZY} In the part in view:" if lazy else f"Done in {duration(seconds)}."
     lines = [f"{start} {removed_signal}" if removed_signal else _LAZY if lazy else start]
     if removed_signal:
@@ -49,11 +54,7 @@ def of_denoised(done: dict[str, tuple[Settings, Denoised]]) -> str:
     return "\n".join(dict.fromkeys(lines))
 
 
-def of_preview(shares: Mapping[str, float | None]) -> str:
-    return f"Preview: {text}" if (text := _of_removed(shares)) else ""
-
-
-def _of_removed(shares: Mapping[str, float | None]) -> str:
+def of_most_removed(shares: Mapping[str, float | None]) -> str:
     """Of the layer where most of it is more than noise."""
     if not (known := {name: share for name, share in shares.items() if share is not None}):
         return ""
@@ -79,16 +80,19 @@ def of_noise(models: Mapping[str, NoiseModel | None]) -> str:
     return f"Noise: {figure(first)} grey levels{f' in {name}' if others else ''}{rest}."
 
 
-def of_scales(limits: Sequence[float], role: str | None) -> str:
+def of_scales(limits: Sequence[float], roles: Collection[str | None]) -> str:
     """What the colours of differences or maps mean, for each panel in order."""
     if not limits:
         return ""
     ends = " / ".join(dict.fromkeys(figure(limit, 2) for limit in limits))
-    if role == UNCERTAINTY:
+    if UNCERTAINTY in roles:
         return f"Purple is 0, and yellow {ends} grey levels."
-    if role == REMOVED_SIGNAL:
+    if REMOVED_SIGNAL in roles:
         return f"Red is +{ends} deviations. Beyond ±5 is more than noise."
-    return f"Red is +{ends} grey levels, and blue as far below 0."
+    brighter = "local is brighter than MAP" if DIFFERENCE in roles else "the source is brighter"
+    if DIFFERENCE in roles and REMOVED in roles:
+        brighter = "the first of the two is brighter"
+    return f"Red: {brighter}. Blue: it is darker. Full colour is ±{ends} grey levels."
 
 
 def of_warnings(warnings: Mapping[str, Sequence[str]]) -> list[str]:
@@ -113,18 +117,35 @@ def _of_outliers(count: int, removed: bool) -> str:
     return f"{pixels} found and kept. “{switch}” replaces {'it' if count == 1 else 'them'}."
 
 
-def of_compared(done: Compared, settings: Settings) -> str:
-    figures = done.figures
-    effort = f"{figures.solution.iterations} iterations, {duration(figures.map_seconds)}"
-    lines = [
-        f"Local agrees with MAP to {figures.psnr:.1f} dB; the unfiltered image, to "
-        f"{figures.psnr_input:.1f} dB (PSNR, peak {figures.peak:.5g}).",
-        f"Local took {duration(figures.local_seconds)}. {_of_bound(figures.error_bound)}",
-        _of_solver(settings, figures.solution.converged, effort),
-    ]
-    if done.crop:
-        lines.append(f"{_LAZY} These figures are of {done.crop.size_in_words} pixels in view.")
-    return "\n".join(line.strip() for line in lines)
+def of_agreements(found: Mapping[str, Agreement]) -> list[str]:
+    """A line for each layer, by its name."""
+    lines = []
+    for name, one in found.items():
+        line = agreement_in_words(*one)
+        if math.isfinite(one.psnr) and math.isfinite(one.psnr_input):
+            line += f" PSNR against MAP: {one.psnr:.1f} dB; input {one.psnr_input:.1f} dB."
+        lines.append(f"{name}: {line}" if len(found) > 1 else line)
+    return lines
+
+
+def of_compared(done: Mapping[str, tuple[Settings, Compared]]) -> str:
+    """By the names of the sources. All agreements come before the details."""
+    agreements, details = {}, []
+    for name, (settings, compared) in done.items():
+        figures, converged = compared.figures, compared.figures.solution.converged
+        agreements[name] = Agreement(figures.psnr, figures.psnr_input, settings, converged)
+        effort = f"{figures.solution.iterations} iterations, {duration(figures.map_seconds)}"
+        parts = [
+            f"{name}:" * (len(done) > 1),
+            f"Local took {duration(figures.local_seconds)}.",
+            _of_bound(figures.error_bound),
+            _of_solver(settings, converged, effort),
+            f"The PSNR's peak is {figures.peak:.5g}.",
+        ]
+        if crop := compared.crop:
+            parts.append(f"{_LAZY} These figures are of {crop.size_in_words} pixels in view.")
+        details.append(" ".join(filter(None, parts)))
+    return "\n".join([*of_agreements(agreements), *details])
 
 
 def run_in_columns(source: str, settings: Settings, figures: dict[str, Any]) -> list[str]:
@@ -136,7 +157,7 @@ def run_in_columns(source: str, settings: Settings, figures: dict[str, Any]) -> 
         f"{figures['psnr']:.1f}",
         f"{figures['psnr_input']:.1f}",
         f"{duration(figures['local_seconds'])} / {duration(figures['map_seconds'])}",
-        METHODS[settings.method].label,
+        WORKS_ON[in_blocks(settings)],
         source,
     ]
 

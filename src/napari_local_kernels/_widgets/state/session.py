@@ -59,6 +59,7 @@ class Session(Activity):
         #: The settings of the selected layers, if they all have some that can run.
         self.ready: dict[Image, Settings] = {}
         self.description = ""
+        self.remedy: diagnostics.Remedy | None = None  #: for the warning
         self._checking, self._compiling = Worker(), Worker()
         self.phase = Phase.DETACHED
         self._refusal = NO_IMAGE  # why Run is off, if it is
@@ -162,7 +163,7 @@ class Session(Activity):
     def scale_note(self) -> str:
         shown = [one for one in self.viewer.layers if one.visible and results.is_difference(one)]
         limits = [one.contrast_limits[1] for one in shown]
-        return reports.of_scales(limits, results.role_of(shown[0]) if shown else None)
+        return reports.of_scales(limits, {results.content_of(one) for one in shown})
 
     def selected_results(self) -> list[Image]:
         """The selected results and differences; without any, the sources' latest results."""
@@ -176,6 +177,10 @@ class Session(Activity):
         made = [layer for layer in made if results.role_of(layer) == results.RESULT]
         selected = [layer for layer in made if layer in self.viewer.layers.selection]
         return next(reversed(selected or made), None)
+
+    def apply_remedy(self) -> None:
+        if self.remedy:
+            self.settings.set(self.remedy.name, self.remedy.value)
 
     def show_side_by_side(self, shown: bool) -> None:
         self.side_by_side = shown
@@ -295,6 +300,10 @@ class Session(Activity):
                 self.settings.forget_pixels(layer)
             if layer in self.selection.layers:
                 self.settings.refresh()
+        elif event.type in ("visible", "contrast_limits") and results.is_difference(
+            event.sources[0]
+        ):
+            self.changed.emit()  # the legend follows them
 
     def _viewer_selected(self, _: Any) -> None:
         if self._arranging:
@@ -329,7 +338,7 @@ class Session(Activity):
         if not reason and all(found.values()):
             self.ready = {source: settings for source, settings in found.items() if settings}
         if (self.ready, self._refusal) != before or not self.ready:
-            self.warning = reason
+            self.warning, self.remedy = reason, None
             self._look_ahead()
             self.settings_changed.emit()
         if self.phase is Phase.WAITING:
@@ -357,10 +366,15 @@ class Session(Activity):
         self.warning = "\n".join([*reports.of_warnings(warnings), *self.advice()])
         self._compile_ahead()
         if diagnostics.can_overshoot(settings):
-            self._checking.submit(self.on_crop(source, diagnostics.overshoot_warning), self._warn)
+            work = self.on_crop(source, diagnostics.overshoot_warning)
+            self._checking.submit(work, partial(self._warn, diagnostics.overshoot_remedy(settings)))
 
-    def _warn(self, warning: str) -> None:
-        self.warning = f"{self.warning}\n{warning}".strip()
+    def _warn(self, remedy: diagnostics.Remedy, warning: str) -> None:
+        # It comes first, so that it is in sight whenever its button is.
+        self.warning, self.remedy = (
+            f"{warning}\n{self.warning}".strip(),
+            remedy if warning else None,
+        )
         self.changed.emit()
 
     def _compile_ahead(self) -> None:

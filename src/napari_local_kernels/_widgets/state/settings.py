@@ -291,7 +291,10 @@ class LayerSettings:
             could_have_channels = "C" in (request.saved.image_axes or "C")
             request = Request(own_part(saved, layer, layout) if could_have_channels else saved)
         channels = [layer] if is_alone else self.channels_with(layer)
-        start = request.saved, request.preset, request.for_comparison, *request.changes.items()
+        start = (
+            request.saved, request.preset, request.curve, request.for_comparison,
+            *request.changes.items(),
+        )  # fmt: skip
         region = 0 if saved else self.camera.background.revision
         kept = self._kept_starts.of(channels, (layout, stated, start, region))
         return _Job(channels, layout, request, kept)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 from ..._engine.threads import ThreadPool
 from ..._engine.tiles import Region
 from ..._running import running
-from ..._running.agreement import compare_methods, subtract, value_range
+from ..._running.agreement import compare_methods, psnr, subtract, value_range
 from ..._running.images import accept, is_lazy
 from ..._running.plan import Plan
 from ..._running.results import Comparison
 from ..._settings.settings import Settings
 from .crops import LARGE_CROP, Crop, crop_around
-from .denoising import coarser_levels
+from .denoising import Previewed, coarser_levels, denoise_in_view
 from .differences import display_limit
 from .warm_up import compile_for
 
@@ -23,6 +23,27 @@ class Compared(NamedTuple):
     limit: float
     figures: Comparison
     crop: Crop | None  #: on which the figures were taken, if not on the whole image
+
+
+class Agreement(NamedTuple):
+    psnr: float
+    psnr_input: float
+    settings: Settings
+    converged: bool
+
+
+def compare_in_view(
+    levels: list[Any], level: int, settings: Settings, region: Region, pool: ThreadPool
+) -> Previewed:
+    """Each method reads its own halo around the region, and the solver's is the wider."""
+    local, solved = (
+        denoise_in_view(levels, level, one, region, pool) for one in running.both_views(settings)
+    )
+    whole = {"source": local.before, "local": local.after, "MAP": solved.after}
+    given, filtered, optimum = map(Plan.of(levels[level], settings).colours, whole.values())
+    ours, untouched = (psnr(one, optimum, value_range(given)) for one in (filtered, given))
+    images = {name: image[local.shown] for name, image in whole.items()}
+    return Previewed(images, Agreement(ours, untouched, settings, solved.outcome.converged))
 
 
 def compare_levels(

@@ -37,9 +37,18 @@ class Denoised(NamedTuple):
 
 
 class Previewed(NamedTuple):
+    images: dict[str, Array]  #: the source and what was made of it, by name
+    finding: Any  #: what the preview's note is about
+
+
+class InView(NamedTuple):
+    """A region with all channels that are filtered together, even where one is shown."""
+
+    region: Region
+    shown: Region  #: within that region
     before: Array
     after: Array
-    beyond_noise: float | None
+    outcome: Outcome
 
 
 def settings_for_level(levels: list[Any], level: int, settings: Settings) -> Settings:
@@ -115,13 +124,20 @@ def preview_region(
     noise: NoiseModel | None,
     pool: ThreadPool,
 ) -> Previewed:
+    seen = denoise_in_view(levels, level, settings, region, pool)
+    noise = None if level else noise
+    share = beyond_noise(seen.before, seen.after, settings, noise, seen.region, pool)
+    return Previewed({"source": seen.before[seen.shown], "result": seen.after[seen.shown]}, share)
+
+
+def denoise_in_view(
+    levels: list[Any], level: int, settings: Settings, region: Region, pool: ThreadPool
+) -> InView:
     image = accept(levels[level])
     plan = Plan.of(image, settings_for_level(levels, level, settings))
-    # Channels that share their weights are filtered together, even where one is shown.
     filtered, shown = list(region), [slice(None)] * image.ndim
     if (axis := plan.channel_axis) is not None:
         filtered[axis], shown[axis] = plan.whole[axis], region[axis]
-    part, noise = tuple(filtered), None if level else noise
-    before, after = np.asarray(image[part]), denoise_region(image, plan, part, pool)
-    share = beyond_noise(before, after, settings, noise, part, pool)
-    return Previewed(before[*shown], after[*shown], share)
+    part = tuple(filtered)
+    after, outcome = denoise_region(image, plan, part, pool)
+    return InView(part, tuple(shown), np.asarray(image[part]), after, outcome)

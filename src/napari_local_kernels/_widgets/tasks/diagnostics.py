@@ -1,6 +1,7 @@
 """Figures about settings on a crop: for the warnings, and for the plots of Compare."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -33,6 +34,14 @@ class Distances(NamedTuple):
     weights: Array
 
 
+class Remedy(NamedTuple):
+    """A change of one setting that answers a warning."""
+
+    label: str
+    name: str
+    value: Any
+
+
 def in_blocks(settings: Settings) -> bool:
     """Whether t is a coefficient of a block, as against the difference of a pair."""
     return "block" in METHODS[settings.method].uses
@@ -41,8 +50,20 @@ def in_blocks(settings: Settings) -> bool:
 def can_overshoot(settings: Settings) -> bool:
     if not FIELDS["form"].applies_to(settings.method) or settings.form == "normalized":
         return False
+    return settings.sigma**2 * _greatest_pull(settings) > 1
+
+
+def _greatest_pull(settings: Settings) -> float:
     step = 1.0 if isinstance(settings.alpha, str) else settings.alpha
-    return bool(settings.sigma**2 * step * curves.bounded(settings.kernel)(0) > 1)
+    return float(step * curves.bounded(settings.kernel)(0))
+
+
+def overshoot_remedy(settings: Settings) -> Remedy:
+    if not curves.goes_negative(settings.kernel):
+        return Remedy("Prevent overshoot: normalize the filter", "form", "normalized")
+    # Such a kernel has no normalized form.
+    sigma = math.floor(1000 / math.sqrt(_greatest_pull(settings))) / 1000
+    return Remedy(f"Prevent overshoot: lower σ to {sigma:g}", "sigma", sigma)
 
 
 def overshoot_warning(crop: Crop, pool: ThreadPool) -> str:
@@ -56,8 +77,9 @@ def overshoot_warning(crop: Crop, pool: ThreadPool) -> str:
     if share < _OVERSHOOT_WORTH_A_WORD:
         return ""
     return (
-        f"At σ = {crop.settings.sigma:g} the division-free filter overshoots at {share:.0%} of "
-        f"the {parts}. Lower σ, or choose the normalized form under More settings."
+        f"The filter overshoots at {share:.0%} of the {parts}. "
+        "Its step is so long that it passes the value that it smooths towards, which can add "
+        "noise. Lower σ, or use the normalized form, which shortens the step where needed."
     )
 
 
