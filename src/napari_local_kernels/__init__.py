@@ -5,8 +5,8 @@ microscope's blur. `local_filter`, `map_denoise` and `compare` take a kernel or 
 choice. The following holds for all functions of an image.
 
 **Images.** An image is any array of real numbers, and is never changed. Arrays that are empty, all
-NaN, complex, text or masked are refused. A pixel that is NaN or infinite in any channel is returned
-as it was, and affects no other pixel.
+NaN, complex, text or masked are refused. A NaN or infinite pixel is returned as it was, and affects
+no other pixel. With a ``channel_axis``, it is enough that one of its channels is NaN or infinite.
 
 **Results.** A result is in the image's own units: nothing is rescaled, rounded or clipped. It is
 float32 if the image is bool, an integer type of 8 or 16 bits, float16 or float32. Otherwise it is

@@ -155,7 +155,10 @@ def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--psf", type=Path, metavar="FILE", help="an image of the PSF, or settings that hold one")
     add("--beads", type=Path, metavar="FILE", help="an image of beads, which are averaged")
-    add("--bead-diameter", type=float, metavar="MICROMETRES", help="to correct for their size")
+    add(
+        "--bead-diameter", type=float, metavar="MICROMETRES",
+        help="remove the beads' own size from the PSF",
+    )  # fmt: skip
     add(
         "--prepare-psf", action=argparse.BooleanOptionalAction,
         help="remove a raw PSF's background and noise, and centre its peak (default: on)",
@@ -173,7 +176,7 @@ def _add_deconvolution_options(parser: argparse.ArgumentParser) -> None:
     add("--refractive-index", help="the immersion's index: oil 1.518, water 1.333, air 1", **facts)
     add("--excitation-nm", help="the laser's wavelength", **facts)
     add("--emission-nm", help="the wavelength of the fluorescence", **facts)
-    add("--pinhole", help="its diameter in Airy units (default: the file's, or else 1)", **facts)
+    add("--pinhole", help="the diameter in Airy units (default: the file's, or 1)", **facts)
     add("--sample-index", help="the sample's refractive index (default: the immersion's)", **facts)
     add("--depth", help="the specimen's distance from the coverslip, in micrometres", **facts)
     _add_starting_points(parser, has_presets=False)
@@ -249,7 +252,7 @@ def _add_axes(parser: argparse.ArgumentParser) -> Any:
         "--channel-axis", type=_channel_axis, metavar="AXIS",
         help="give the channels on this axis the same weights: a letter, a number or none",
     )  # fmt: skip
-    add("--spacing", type=_steps, metavar="STEP,STEP...", help="the voxel size along those axes")
+    add("--spacing", type=_steps, metavar="STEP,STEP...", help="the filtered axes' voxel size")
     add("--rgba", action=argparse.BooleanOptionalAction, help="the last channel is opacity")
     return add
 
