@@ -176,6 +176,21 @@ def test_compare_needs_no_scrolling_for_any_experiment_or_curve(window, dock, tm
             assert (max(ink, ground) + 0.05) / (min(ink, ground) + 0.05) > 4.5  # as WCAG asks
 
 
+def test_nothing_changes_while_napari_is_inserting_or_removing_a_layer(window, dock):
+    window.layers.selection = window.add_image(noisy_steps((2, 24, 24)), channel_axis=0)
+    widget, heard = dock(COMPARE), []
+    model = window.window._qt_viewer.layers.model()
+    model.sourceModel().dataChanged.connect(
+        lambda *_: heard.append(len(window.layers) - model.rowCount())
+    )
+    run(widget)
+    press(widget, widget.preview_box)
+    assert set(heard) == {0}
+    window.layers.clear()
+    settle(widget)
+    assert not window.layers
+
+
 def test_the_gui_command_opens_an_image_and_the_widgets(window, dock, monkeypatch, tmp_path):
     monkeypatch.setattr(napari, "Viewer", lambda: window)
     monkeypatch.setattr(napari, "run", lambda: None)

@@ -2,8 +2,8 @@
 
 import dataclasses
 import weakref
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ _LOOK = (
     "interpolation3d", "rendering", "iso_threshold", "attenuation", "projection_mode",
 )  # fmt: skip
 _THUMBNAIL_SIDE = 32
+_in_a_batch: set[int] = set()
 _sources: weakref.WeakKeyDictionary[Image, weakref.ref[Image]] = weakref.WeakKeyDictionary()
 
 
@@ -157,10 +158,28 @@ def insert(viewer: Any, layer: Image) -> Image:
     return layer
 
 
+@contextmanager
+def at_once(viewer: Any) -> Iterator[None]:
+    """Have napari rebuild its canvas once at the end, and not after each change of a layer.
+
+    That is faster. And a rebuild within an insertion tells Qt of rows that its list of layers does
+    not have yet, after which removing a layer can crash.
+    """
+    if id(viewer) in _in_a_batch:  # napari's batches cannot be nested
+        yield
+        return
+    _in_a_batch.add(id(viewer))
+    try:
+        with getattr(viewer.layers, "batched_update", nullcontext)():  # not in napari 0.6
+            yield
+    finally:
+        _in_a_batch.remove(id(viewer))
+
+
 def remove(viewer: Any, layers: Iterable[Any]) -> None:
-    """Those that are still there, at once: napari collects garbage after each removal."""
+    """Those that are still there."""
     if present := [layer for layer in layers if layer in viewer.layers]:
-        with getattr(viewer.layers, "batched_update", nullcontext)():
+        with at_once(viewer):
             for layer in present:
                 viewer.layers.remove(layer)
 

@@ -44,7 +44,9 @@ class LayerWidget(DockWidget):
         ])  # fmt: skip
         self.bottom.append(self.files.save_row)
         self._canvas: Any = None
-        self.viewer.layers.events.removing.connect(self._make_canvas_current)
+        for name in ("removing", "begin_batch"):  # napari 0.6 has no batches
+            if (event := self.viewer.layers.events.emitters.get(name)) is not None:
+                event.connect(self._make_canvas_current)
         self.layer_box.changed.connect(self._choose_layers)
         session.selection.refreshed.connect(self.draw_layers)
         session.selection.changed.connect(self.draw_layers)
@@ -82,7 +84,7 @@ class LayerWidget(DockWidget):
             self._canvas = next((one for one in parts if hasattr(one, "_vispy_canvas")), None)
 
     def _make_canvas_current(self, _: Any) -> None:
-        """When a layer goes, napari runs its pending OpenGL commands in the current context.
+        """After a removal or a batch, napari runs its OpenGL commands in the current context.
 
         After Qt has painted the window that is another one, and the next drawing can crash.
         """

@@ -209,7 +209,7 @@ class DeconvolveSession(DenoiseSession):
 
     def _show(self, sections: Sections) -> None:
         self.sections = sections
-        self._show_beads()
+        self.outside_of_events(self._show_beads)
         self.sections_changed.emit()
 
     def _show_beads(self) -> None:

@@ -26,7 +26,7 @@ class PreviewSession(Session):
         self.preview = self.preview_kind(self.viewer, self.changing_layers)
         self.derived = DerivedLayers(self.viewer, self.changing_layers)
         self.watch(self.preview.worker, self.derived.worker)
-        self.settings_changed.connect(self._update_preview)
+        self.settings_changed.connect(self._follow_settings)
         self.preview.changed.connect(self._tell)
         self.preview.deleted.connect(partial(self.show_preview, False))
 
@@ -70,6 +70,9 @@ class PreviewSession(Session):
         for session in self._attached_sessions:
             if session.viewer is self.viewer and session.previewing:
                 session.show_preview(False)
+
+    def _follow_settings(self) -> None:
+        self.outside_of_events(self._update_preview)
 
     def _update_preview(self) -> None:
         waiting = self.previewing and not self.ready and self.settings.measuring.busy

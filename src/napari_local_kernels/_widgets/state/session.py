@@ -67,6 +67,7 @@ class Session(Activity):
         self._arranging = False
         # These change the list of layers, which must not happen within one of its own events.
         self._due: set[Callable[[], None]] = set()
+        self._in_event = False
         self.running.changed.connect(self._running_changed)
         self.selection.changed.connect(self._sources_changed)
         self.settings.changed.connect(self._settings_changed)
@@ -112,14 +113,19 @@ class Session(Activity):
     def changing_layers(self) -> Iterator[None]:
         """Add or remove layers in the user's own arrangement, and arrange them afterwards."""
         nested, self._arranging = self._arranging, True
-        try:
-            self.display.restore()
-            yield
-        finally:
-            self._arranging = nested
-        if not nested:
-            self.selection.refresh()
-            self.rearrange()
+        with results.at_once(self.viewer):
+            try:
+                self.display.restore()
+                yield
+            finally:
+                self._arranging = nested
+            if not nested:
+                self.selection.refresh()
+                self.rearrange()
+
+    def outside_of_events(self, action: Callable[[], None]) -> None:
+        """For what adds or removes layers. napari may be in the middle of removing one itself."""
+        self._due.add(action) if self._in_event else action()
 
     def suspend(self) -> None:
         """Drop all that depends on the settings, until they are refreshed."""
@@ -230,8 +236,8 @@ class Session(Activity):
         if self.phase is not Phase.DETACHED:
             return
         self.phase = Phase.FOLLOWING
-        self.viewer.layers.events.connect(self._layer_event)
-        self.viewer.layers.selection.events.changed.connect(self._viewer_selected)
+        self.viewer.layers.events.connect(self._hear)
+        self.viewer.layers.selection.events.changed.connect(self._hear)
         self.settings.forget_pixels()
         with self.selection.changed.blocked():
             self.selection.select_all_channels()
@@ -246,14 +252,15 @@ class Session(Activity):
             return
         self.phase = Phase.DETACHED
         self._due.clear()
-        self.viewer.layers.events.disconnect(self._layer_event)
-        self.viewer.layers.selection.events.changed.disconnect(self._viewer_selected)
+        self.viewer.layers.events.disconnect(self._hear)
+        self.viewer.layers.selection.events.changed.disconnect(self._hear)
         self.suspend()
         self.rearrange()
         super().detach()
 
     def poll(self) -> None:
-        for action in (self.selection.select_all_channels, self.rearrange):
+        last = self.selection.select_all_channels, self.rearrange
+        for action in (*self._due.difference(last), *last):
             if action in self._due:
                 self._due.remove(action)
                 action()
@@ -277,6 +284,14 @@ class Session(Activity):
             if hidden:
                 self.say(f"{self.status}\nHidden, so as not to cover it: {', '.join(hidden)}.")
             self.viewer.layers.selection = shown.values()
+
+    def _hear(self, event: Any) -> None:
+        is_selection = event.source is self.viewer.layers.selection
+        nested, self._in_event = self._in_event, True
+        try:
+            (self._viewer_selected if is_selection else self._layer_event)(event)
+        finally:
+            self._in_event = nested
 
     def _layer_event(self, event: Any) -> None:
         if self._arranging:
