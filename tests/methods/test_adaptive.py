@@ -19,7 +19,7 @@ CAMERA = NoiseModel(channels=(ChannelNoise(std=6, floor=9, gain=2, level=100),))
 
 def slow_wiener(image, pilot, how, side, stride):
     """What overlapping blocks remove, one block at a time."""
-    image, pilot, guide = (np.pad(a, side, "symmetric") for a in (image, pilot, how.guide))
+    image, pilot, guide = (np.pad(a, side, "symmetric") for a in (image, pilot, how.guide(...)))
     removed, weights = np.zeros((2, *image.shape))
     for y, x in np.ndindex(*[(n - side) // stride + 1 for n in image.shape]):
         at = np.s_[y * stride : y * stride + side, x * stride : x * stride + side]
@@ -43,7 +43,7 @@ def test_wieners_gain_follows_the_noise_in_each_block_and_frequency():
     pilot = 5 * filaments((21, 26)).astype(np.float32)
     image = rng.normal(pilot).astype(np.float32)
     spectrum, stripes, window = rng.uniform(0.5, 2, (3, 8, 8))
-    how = Adaptation(lambda mean: 0.5 + mean / 4, pilot, spectrum, stripes / 9, window, 0.3, 0.1)
+    how = Adaptation(lambda mean: 0.5 + mean / 4, pilot.__getitem__, spectrum, stripes / 9, window, 0.3, 0.1)
     found = np.empty_like(image)
     with ThreadPool(2) as pool:
         grid = BlockGrid(image.shape, image.dtype, (8, 8), pool, (2, 2))

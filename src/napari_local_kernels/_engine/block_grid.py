@@ -1,7 +1,7 @@
 """The overlapping blocks of an image: runs the compiled loop on each tile."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, reduce
 from typing import Any, NamedTuple, TypeVar
 
@@ -35,7 +35,7 @@ class Adaptation(NamedTuple):
 
     #: Gives the noise's variance in blocks, from the means of ``guide`` in them.
     variance: Callable[[Array], Array]
-    guide: Array
+    guide: Callable[[Region], Array]  #: reads a region of it
     spectrum: Array  #: in the shape of a block: what that variance is multiplied by
     stripes: Array  #: the same shape: what is added to it
     window: Array  #: the same shape: how much each pixel of a block counts
@@ -47,7 +47,8 @@ class Adaptation(NamedTuple):
 class BlockGrid:
     """Blocks whose corners lie at multiples of ``strides`` in the whole image.
 
-    Along an axis that is not filtered, side and stride are 1.
+    Along an axis that is not filtered, side and stride are 1. Along the ``tight`` axes, only one
+    block reaches each end of the array, or beyond it.
     """
 
     def __init__(
@@ -58,10 +59,12 @@ class BlockGrid:
         pool: ThreadPool,
         strides: tuple[int, ...] | None = None,
         origin: tuple[int, ...] | None = None,
+        tight: Collection[int] = (),
     ) -> None:
-        self._shape, self.dtype, self.sides, self._pool = shape, dtype, sides, pool
+        self.shape, self.dtype, self.sides, self._pool = shape, dtype, sides, pool
         self.strides = strides or (1,) * len(shape)
         self.origin = origin or (0,) * len(shape)
+        self.is_tight = np.isin(range(len(shape)), list(tight))
         # One vector of the processor's, so that a line of a block fits into its registers.
         self.lanes = vector_bytes() // dtype.itemsize
 
@@ -100,7 +103,7 @@ class BlockGrid:
             price *= len(image) / size / factor / factor
             return consume(Sums(region, gradient, nothing, nothing, price))
 
-        return self._pool.map(visit, self._tiles(tuple(slice(0, n) for n in self._shape)))
+        return self._pool.map(visit, self._tiles(tuple(slice(0, n) for n in self.shape)))
 
     def shrink(
         self,
@@ -114,15 +117,14 @@ class BlockGrid:
         """Hand over what the blocks remove from a region of one channel, mirrored at its ends."""
         in_block = [np.array(a, self.dtype).ravel() for a in (how.spectrum, how.stripes)]
         in_block.append(np.array(how.window, self.dtype).ravel())
-        traced, given = self._traced([kernel]), [image] if pilot is None else [image, pilot]
+        traced = self._traced([kernel])
+        given = [one.__getitem__ for one in (image, pilot) if one is not None]
 
         def visit(region: Region) -> None:
             tile = _Tile(self, region)
-            sources = tile.gather(given)
-            guide = sources[0] if how.guide is image else tile.gather([how.guide])[0]
-            variance = tile.for_blocks(how.variance(tile.block_means(guide)), 1.0)
+            variance = tile.for_blocks(how.variance(tile.block_means(how.guide)), 1.0)
             adaptation = (variance, *in_block, float(how.leak), float(how.own_share), how.is_sharp)
-            removed, weights = self._run(tile, sources, 1, traced, adaptation, 1.0)
+            removed, weights = self._run(tile, tile.gather(given), 1, traced, adaptation, 1.0)
             with np.errstate(invalid="ignore"):  # in the margin
                 removed /= weights
             consume(region, tile.scatter(removed)[0])
@@ -190,7 +192,10 @@ class _Tile:
         strides, sides = np.array(grid.strides), np.array(grid.sides)
         low, high = np.array([(part.start, part.stop) for part in region]).T
         self._low = (low + grid.origin) // strides * strides - grid.origin - (sides - strides)
-        self._blocks = -(-(high - self._low) // strides)
+        first = -(np.array(grid.origin) % strides)
+        self._low = np.where(grid.is_tight, np.maximum(self._low, first), self._low)
+        end = np.where(grid.is_tight, np.minimum(high, grid.shape - sides + strides), high)
+        self._blocks = -(-(end - self._low) // strides)
         self._cells = self._blocks + sides // strides - 1
         self._inner = tuple(map(slice, low - self._low, high - self._low))
         self._count = int(self._cells.prod())
@@ -224,20 +229,16 @@ class _Tile:
         flat[: self._count].reshape(self._cells)[*map(slice, self._blocks)] = values
         return flat
 
-    def gather(self, channels: Sequence[Array]) -> Array:
+    def gather(self, readers: Sequence[Callable[[Region], Array]]) -> Array:
         """Of images that are mirrored at their ends."""
-        flat = self.zeros(len(channels))
-        for channel, target in zip(channels, flat, strict=True):
-            folded = []
-            for low, offsets, n in zip(self._low, self._offsets, channel.shape, strict=True):
-                at = (low + np.arange(len(offsets))) % (2 * n)
-                folded.append(np.minimum(at, 2 * n - 1 - at))
-            if not channel.flags.c_contiguous:
-                channel = np.array(
-                    channel[*(slice(at.min(), at.max() + 1) for at in folded)], order="C"
-                )
-                folded = [at - at.min() for at in folded]
-            self._copy_in(channel, folded, target)
+        folded = []
+        for low, offsets, n in zip(self._low, self._offsets, self._grid.shape, strict=True):
+            at = (low + np.arange(len(offsets))) % (2 * n)
+            folded.append(np.minimum(at, 2 * n - 1 - at))
+        box = tuple(slice(at.min(), at.max() + 1) for at in folded)
+        flat = self.zeros(len(readers))
+        for read, target in zip(readers, flat, strict=True):
+            self._copy_in(read(box), [at - at.min() for at in folded], target)
         return flat
 
     def gather_padded(self, image: Array, factor: float) -> Array:
@@ -257,7 +258,10 @@ class _Tile:
     def _copy_in(self, image: Array, indices: Sequence[Array], target: Array) -> None:
         steps = np.cumprod([1, *image.shape[:0:-1]])[::-1]
         taken = [at * step for at, step in zip(indices, steps, strict=True)]
-        arguments = (image.ravel(), *_by_rows(taken), target, *_by_rows(self._offsets))
+        (rows, columns), (lines, places) = _by_rows(taken), _by_rows(self._offsets)
+        # In the tile's order, each of its cache lines is fetched once.
+        order = np.argsort(lines, kind="stable")
+        arguments = (image.ravel(), rows[order], columns, target, lines[order], places)
         loop = compiled(build_gather_loop, (target.dtype.name,), arguments, allocates=False)
         self.has_absent |= loop(*arguments)
 
@@ -269,9 +273,14 @@ class _Tile:
             compiled(build_scatter_loop, (flat.dtype.name,), arguments, allocates=False)(*arguments)
         return out
 
-    def block_means(self, flat: Array) -> Array:
-        """Of a gathered image without absent pixels."""
-        sums = flat.reshape(-1, self._plane).sum(axis=0)[: self._count].reshape(self._cells)
+    def block_means(self, read: Callable[[Region], Array]) -> Array:
+        """Of an image without absent pixels."""
+        sums = (
+            self.gather([read])
+            .reshape(-1, self._plane)
+            .sum(axis=0)[: self._count]
+            .reshape(self._cells)
+        )
         for axis, (cells, blocks) in enumerate(zip(self._cells, self._blocks, strict=True)):
             sums = np.moveaxis(sums, axis, 0)
             sums = reduce(np.add, (sums[i : i + blocks] for i in range(cells - blocks + 1)))

@@ -7,6 +7,8 @@ import numpy as np
 
 #: How far the search looks from a pixel, and so the width of the margin of NaN that it needs.
 REACH = 13
+#: So many pixels are compared with their neighbours at a time, in a loop that can be vectorised.
+VOTES = 512
 
 # In standard deviations. Noise alone never passes the second.
 SUSPECT_AT, OUTLIER_AT = 4.75, 6.5
@@ -32,7 +34,8 @@ def build_outlier_loop() -> Callable[..., int]:
 
     def outlier_loop(
         plane: Any, width: int, first: int, last: int, floor: float, gain: float, around: Any,
-        found: Any, excesses: Any, spikes: Any, ranked: Any, defect: Any,
+        found: Any, excesses: Any, spikes: Any, ranked: Any, defect: Any, margins: Any,
+        votes: Any,
     ) -> int:  # fmt: skip
 
         def deviations(value: float, base: float) -> float:
@@ -80,18 +83,28 @@ def build_outlier_loop() -> Callable[..., int]:
                 visited += 1
             return True
 
-        count = 0
-        for at in range(np.uintp(first), np.uintp(last)):
-            value = plane[at]
-            # Nearly all pixels end here: more than four neighbours are not far to either side.
-            margin = SUSPECT_AT * (np.sqrt(floor + gain * max(value, 0.0)) + np.sqrt(floor)) / 2
-            below = above = 0
+        def vote(start: int, length: int) -> None:
+            """Count the neighbours that lie far below each pixel, and in sixteens far above."""
+            values = plane[start : start + length]
+            for i in range(length):
+                spread = np.sqrt(floor + gain * (values[i] if values[i] > 0 else 0.0))
+                margins[i], votes[i] = SUSPECT_AT * (spread + np.sqrt(floor)) / 2, 0
             for k in range(8):
-                step = plane[np.uintp(np.intp(at) + around[k])] - value
-                below, above = below + (not step > -margin), above + (not step < margin)
+                beside = plane[start + around[k] : start + around[k] + length]
+                for i in range(length):
+                    step = beside[i] - values[i]
+                    votes[i] += (not step > -margins[i]) + 16 * (not step < margins[i])
+
+        count = 0
+        for here in range(first, last):
+            turn = (here - first) % VOTES
+            if turn == 0:
+                vote(here, min(VOTES, last - here))
+            value, below, above = plane[here], votes[turn] & 15, votes[turn] >> 4
+            # Nearly all pixels end here: more than four neighbours are not far to either side.
             if max(below, above) < 4 or value != value:
                 continue
-            here, sign = np.intp(at), 1.0 if below > above else -1.0
+            sign = 1.0 if below > above else -1.0
             present = rank(here, 0, 8, sign, 1)
             if present < 3:
                 continue

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -217,11 +217,6 @@ class AdaptiveFilter(Method):
         kernel = curves.with_gamma(self.kernel, WIENER.gamma)
 
         def in_blocks(part: Component, origin: tuple[int, ...], region: Region) -> Array:
-            if shapes.time is not None:
-                # Left in, a flash would ring through the frames around it. That is too faint
-                # for `Events` to mend afterwards.
-                flashes = Spots(part, shapes.plane, factor, pool).flashes(shapes.time)
-                part = replace(part, image=np.subtract(part.image, flashes, out=flashes))
             removed = np.zeros(part.image[region].shape, np.float32)
 
             def add(name: str, at: Region, some: Array) -> None:
@@ -229,24 +224,22 @@ class AdaptiveFilter(Method):
                 here = [slice(a.start - r.start, a.stop - r.start) for a, r in pairs]
                 removed[*here] += np.multiply(some, weights[name], out=some)
 
-            Estimator(part, shapes, origin, pool, kernel, factor, self.fast).run(
-                weights, region, add
-            )
+            estimator = Estimator(part, shapes, origin, pool, kernel, factor, self.fast)
+            with Spots(part, shapes.plane, factor, pool).without_flashes(shapes.time):
+                estimator.run(weights, region, add)
             return removed
 
+        if slow:
+            component = slow.take_from(component)
         chunk = Chunk.around(region, self._reach_of_giving_back(), component.image.shape)
         if self.drift:
             reach = self._reach_when_still()
             removed = self.drift.follow(in_blocks, reach, component, origin, chunk.outer, pool)
         else:
-            removed = in_blocks(
-                slow.taken_from(component) if slow else component, origin, chunk.outer
-            )
-        if slow:  # anew, which costs less than to keep it beside the blocks' arrays
-            component = slow.taken_from(component)
+            removed = in_blocks(component, origin, chunk.outer)
         if component.filled is not None:
             removed[np.isnan(component.image[chunk.outer])] = np.nan
-        removed -= Spots(component, shapes.plane, factor, pool).in_residual(removed, chunk.outer)
+        Spots(component, shapes.plane, factor, pool).give_back(removed, chunk.outer)
         if self._finds_events:
             events = Events(component, shapes.plane, shapes.time or 0, origin, factor, pool)
             events.give_back(removed, chunk, slow)

@@ -63,6 +63,16 @@ class BlockShapes:
     def across(self) -> tuple[int | None, int | None]:
         return self.depth, self.time
 
+    @property
+    def tight(self) -> tuple[int, ...]:
+        """The axes along which further blocks across the ends would cost much and add little."""
+        return tuple(axis for axis in self.across if self.lean and axis is not None)
+
+    @property
+    def is_sparse_stack(self) -> bool:
+        """Blocks overlap twofold through planes or frames, and see the specimen itself."""
+        return self.lean and not (self.is_planar or self.less_means)
+
     def of_crops(self, axes: Sequence[int], shape: tuple[int, ...]) -> "BlockShapes":
         """For crops along a first axis, which have only these of the image's axes."""
         depth, time = (None if a is None else axes.index(a) + 1 for a in (self.depth, self.time))

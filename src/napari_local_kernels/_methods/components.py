@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +39,15 @@ class Component:
     photon: float = 0.0  #: the step that one photon makes, where that is known
     #: The parts of ``floor`` and of ``stripes`` that are the same in every frame and plane.
     pattern: tuple[float, ...] = (0.0, 0.0, 0.0)
+    #: Adds to a region what ``brightness`` has lost by sharing its memory with ``image``.
+    add_lost_light: Callable[[Region, Array], None] | None = None
+
+    def brightness_in(self, region: Region) -> Array:
+        if self.add_lost_light is None:
+            return self.brightness[region]
+        light = self.brightness[region].copy()
+        self.add_lost_light(region, light)
+        return light
 
     def is_present(self, region: Region) -> Array:
         present: Array = np.isfinite(self.image[region])

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -40,9 +41,8 @@ TILT_IF_FAST = 0.25
 NOISE_SHARES = {8 * 8: 0.7, 32 * 32: 1.2, 64 * 64: 1.3}
 # The same across time, where the pilot has one size of block and misses more.
 SHARE_FOR_CHANGES = 0.7
-# See `Adaptation`.
-OWN_SHARE, LEAK = 0.1, 1 / 3
-WINDOW_BETA = 3.0
+#: See `Adaptation`.
+LEAK = 1 / 3
 # For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
 # with some noise put back, or they would be alike in the pilot's errors.
 GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.7, 1.5), 0.5
@@ -50,6 +50,16 @@ GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.7, 1.5), 0.5
 # their noise, which groups would then keep. There they give way to the pilot.
 LEAST_DETAIL = 0.04
 _TILE_PIXELS = 2**17
+
+
+class _Tuning(NamedTuple):
+    window_beta: float = 3.0  #: of Kaiser's window
+    own_share: float = 0.1  #: see `Adaptation`
+    strictness: float = 1.0  #: on the pilot's threshold
+
+
+# Fewer blocks average their edges and their false alarms away less well.
+_IN_SPARSE_STACKS = _Tuning(4.7, 0.25, 1.25)
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,7 @@ class Estimator:
         consume: Callable[[Region, Array], object],
     ) -> None:
         part, sides = self.component, blocks.sides
+        tuning = _IN_SPARSE_STACKS if self.shapes.is_sparse_stack else _Tuning()
         spectrum, stripes = part.power(sides, self.shapes.plane, self.shapes.across)
         share = NOISE_SHARES.get(math.prod(sides), 1.0) if self.shapes.is_planar else 1.0
         if self.shapes.less_means and not self.shapes.coarse:
@@ -110,19 +121,25 @@ class Estimator:
             threshold = self.noise_factor * PILOT_THRESHOLDS[sum(side > 1 for side in sides)]
             is_dim = self.fast and self.shapes.lean and self.shapes.is_planar and max(sides) > 8
             tilt = TILT_IF_FAST if is_dim else PILOT_TILT
-            factor = threshold * (1 + tilt * reduce(np.add.outer, squared))
+            factor = threshold * tuning.strictness * (1 + tilt * reduce(np.add.outer, squared))
         origin = self.origin
         if pilot is not None and self.shapes.lean and (self.fast or not self.shapes.is_planar):
             # On the pilot's own sparse grid, its blocks' edges and false alarms would be confirmed.
             origin = tuple(at + n // 2 for at, n in zip(origin, blocks.strides, strict=True))
         how = Adaptation(
-            part.variance, part.brightness, factor * spectrum, factor * stripes,
-            reduce(np.multiply.outer, [np.kaiser(side, WINDOW_BETA) for side in sides]),
+            part.variance, part.brightness_in, factor * spectrum, factor * stripes,
+            reduce(np.multiply.outer, [np.kaiser(side, tuning.window_beta) for side in sides]),
             LEAK,
-            *((0.0, True) if pilot is None else (OWN_SHARE, False)),
+            *((0.0, True) if pilot is None else (tuning.own_share, False)),
         )  # fmt: skip
         grid = BlockGrid(
-            part.image.shape, part.image.dtype, sides, self.pool, blocks.strides, origin
+            part.image.shape,
+            part.image.dtype,
+            sides,
+            self.pool,
+            blocks.strides,
+            origin,
+            self.shapes.tight,
         )
         grid.shrink(
             part.image, pilot, WIENER if pilot is None else self.kernel, how, region, consume

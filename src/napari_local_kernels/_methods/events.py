@@ -5,17 +5,18 @@ So a cell that brightens or dims is found by its own shape, however thin, and an
 patch. Where the fit is beyond chance, it goes back, with whatever finer detail stands out from it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .._engine.cell_loops import build_summing_loop
-from .._engine.chunks import Chunk, tile_chunks
+from .._engine.chunks import Chunk
 from .._engine.smoothing import dilated, smoothed
 from .._engine.threads import ThreadPool
-from .._engine.tiles import moved
+from .._engine.tiles import Region, moved
 from .._model.arrays import Array
 from .._model.noise_power import line_power
 from .components import Component
@@ -35,7 +36,7 @@ _MOST_HINT = 2.5
 _PATCH = (9, 20)
 # A still image that varies less than this in a window, in variances of its noise, gives no shape.
 _LEAST_CONTRAST = 0.1
-_TILE_PIXELS = 2**21
+_PIXELS_AT_ONCE = 2**18
 #: Within the plane: a cell, the window, and the cover with its soft edge. And along time.
 EVENT_REACH, EVENT_FRAMES = 5 * _LARGEST_CELL, 3 * 9 // 2 + 9 // 2
 
@@ -81,83 +82,102 @@ class Events:
 
     def give_back(self, removed: Array, part: Chunk, slow: SlowComponent | None) -> None:
         """In place, take them out of what was ``removed`` from a part. Its halo is only read."""
-        order = [self.time, *(a for a in range(removed.ndim) if a not in (self.time, *self.plane))]
-        order += self.plane
+        residual, count = removed.transpose(self._order), removed.shape[self.time]
+        wanted, *inner = (part.inner[axis] for axis in self._order)
+        cells = partial(self._in_cells, residual, part.outer, slow)
 
-        def find(chunk: Chunk) -> list[tuple[int, Array]]:
-            at = moved(chunk.outer, part.outer)
-            still = np.zeros(chunk.outer_shape, np.float32)
-            if slow:
-                slow.add(slow.denoised, at, still)
-            arrays = (
-                self.component.image[at],
-                removed[chunk.outer],
-                still,
-                self.component.brightness[at],
-            )
-            corner = [(self.origin[axis] + at[axis].start) % _LARGEST_CELL for axis in self.plane]
-            frames, *inner = (chunk.inner[axis] for axis in order)
-            found = self._in_tile(
-                [np.ascontiguousarray(a.transpose(order)) for a in arrays], corner, frames
-            )
-            return [(frame - frames.start, event[*inner]) for frame, event in found]
-
-        halo = tuple(
-            EVENT_REACH if axis in self.plane else EVENT_FRAMES * (axis == self.time)
-            for axis in range(removed.ndim)
-        )
-        chunks = [
-            Chunk.around(moved(tile.region, part.inner), halo, removed.shape)
-            for tile in tile_chunks(removed[part.inner].shape, halo, _TILE_PIXELS)
-        ]
-        with self.pool.part(0, 0):
-            for chunk, events in zip(chunks, self.pool.map(find, chunks), strict=True):
-                for frame, event in events:
-                    removed[chunk.region].transpose(order)[frame] -= event
-
-    def _in_tile(
-        self, arrays: list[Array], corner: list[int], frames: slice
-    ) -> list[tuple[int, Array]]:
-        """Arrays have time first and the plane last. Only frames that hold an event are listed."""
-        from .._engine.compiler import compiled  # which loads numba
-
-        image, residual, guide, brightness = arrays
-        part, sides = self.component, residual.shape[-2:]
-        cells = [
-            -(-(n + at) // _LARGEST_CELL) * _LARGEST_CELL // 2
-            for n, at in zip(sides, corner, strict=True)
-        ]
-        if part.slope and not part.photon:  # the residual cannot be taken out of a mixture's
-            brightness = smoothed(brightness, _WIDE, (-2, -1), nearest=True)
-        sums = np.zeros((8, *residual.shape[:-2], *cells), np.float32)
-        # Where there are hardly any photons, the estimate cannot be trusted to tell how few.
-        arguments = (
-            *(one.reshape(-1, *sides) for one in (image, residual, guide, brightness)),
-            part.floor + 0.02 * bool(part.slope), part.slope, part.photon, *corner,
-            sums.reshape(8, -1, *cells),
-        )  # fmt: skip
-        compiled(build_summing_loop, (), arguments, allocates=False)(*arguments)
-        halves = [sums, _halved(sums)]
-        windows = [smoothed(one, _WIDE, (-2, -1)) for one in (halves[1], _halved(halves[1]))]
-        covers = {
-            drawn: reduce(np.maximum, (self._cover(windows, length) for length in sought))
-            for drawn, sought in _LENGTHS.items()
-        }
-        is_hit = np.any([one.reshape(len(one), -1).any(axis=1) for one in covers.values()], axis=0)
-        found = []
-        for frame in np.flatnonzero(is_hit[frames]) + frames.start:
+        def draw(frame: int) -> Array:
+            first = max(frame - max(covers) // 2, 0)
+            sums, guide = cells(slice(first, min(frame + max(covers) // 2 + 1, count)))
             free, line = np.ones_like(sums[0, 0]), np.zeros_like(sums[:2, 0])
             for length, cover in covers.items():
                 if cover[frame].any():
                     share = free * _doubled(cover[frame])
-                    around = slice(max(frame - length // 2, 0), frame + length // 2 + 1)
-                    fine, middle = (one[:, around].sum(axis=1) for one in halves[:2])
-                    line += share * self._line(fine, middle, length)
+                    around = slice(
+                        max(frame - length // 2, 0) - first, frame + length // 2 + 1 - first
+                    )
+                    line += share * self._line(sums[:5, around].sum(axis=1), length)
                     free = free - share
-            rows, columns = (slice(at, at + n) for at, n in zip(corner, sides, strict=True))
-            offset, slope = _doubled(line)[..., rows, columns]
-            found.append((int(frame), offset + slope * np.nan_to_num(guide[frame])))
-        return found
+            corner = zip(self._corner(part.outer), guide.shape[-2:], strict=True)
+            offset, slope = _doubled(line)[..., *(slice(at, at + n) for at, n in corner)]
+            return np.asarray(offset + slope * np.nan_to_num(guide[frame - first]))[*inner]
+
+        with self.pool.part(0, 0):
+            covers = self._covers(cells, count, max(_PIXELS_AT_ONCE // residual[0].size, 1))
+            hits = [
+                frame
+                for frame in range(wanted.start, wanted.stop)
+                if any(cover[frame].any() for cover in covers.values())
+            ]
+            # Each is drawn from the frames around it, so none may go back before all are drawn.
+            for frame, event in zip(hits, self.pool.map(draw, hits), strict=True):
+                residual[frame, *inner] -= event
+
+    @property
+    def _order(self) -> list[int]:
+        """Of the axes, with time first and the plane last."""
+        ends = (self.time, *self.plane)
+        return [self.time, *(a for a in range(len(self.origin)) if a not in ends), *self.plane]
+
+    def _corner(self, region: Region) -> list[int]:
+        """How far a region begins into its first cell. The cells are the whole image's."""
+        return [(self.origin[axis] + region[axis].start) % _LARGEST_CELL for axis in self.plane]
+
+    def _in_cells(
+        self, residual: Array, region: Region, slow: SlowComponent | None, frames: slice
+    ) -> tuple[Array, Array]:
+        """For some frames of a region's residual: its sums in cells of 2 pixels, and the guide."""
+        from .._engine.compiler import compiled  # which loads numba
+
+        part, sides, corner = self.component, residual.shape[-2:], self._corner(region)
+        at = (
+            *region[: self.time],
+            *moved((frames,), (region[self.time],)),
+            *region[self.time + 1 :],
+        )
+        still = np.zeros_like(part.image[at])
+        if slow:
+            slow.add(slow.denoised, at, still)
+        image, guide, brightness = (
+            one.transpose(self._order) for one in (part.image[at], still, part.brightness_in(at))
+        )
+        if part.slope and not part.photon:  # the residual cannot be taken out of a mixture's
+            brightness = smoothed(brightness, _WIDE, (-2, -1), nearest=True)
+        cells = [
+            -(-(n + start) // _LARGEST_CELL) * _LARGEST_CELL // 2
+            for n, start in zip(sides, corner, strict=True)
+        ]
+        sums = np.zeros((8, *image.shape[:-2], *cells), np.float32)
+        arrays = (image, residual[frames], guide, brightness)
+        # Where there are hardly any photons, the estimate cannot be trusted to tell how few.
+        arguments = (
+            *(np.ascontiguousarray(one).reshape(-1, *sides) for one in arrays),
+            part.floor + 0.02 * bool(part.slope), part.slope, part.photon, *corner,
+            sums.reshape(8, -1, *cells),
+        )  # fmt: skip
+        compiled(build_summing_loop, (), arguments, allocates=False)(*arguments)
+        return sums, guide
+
+    def _covers(
+        self, cells: Callable[[slice], tuple[Array, Array]], count: int, step: int
+    ) -> dict[int, Array]:
+        """For each length from which events are drawn. ``step`` frames are summed at a time."""
+
+        def in_windows(first: int) -> list[Array]:
+            fine = _halved(cells(slice(first, min(first + step, count)))[0])
+            return [smoothed(one, _WIDE, (-2, -1)) for one in (fine, _halved(fine))]
+
+        parts = zip(*self.pool.map(in_windows, range(0, count, step)), strict=True)
+        levels = [np.concatenate(one, axis=1) for one in parts]
+        del parts
+        lengths = [length for sought in _LENGTHS.values() for length in sought]
+        found = dict(
+            zip(lengths, self.pool.map(partial(self._cover, levels), lengths), strict=True)
+        )
+        return {
+            drawn: reduce(np.maximum, map(found.__getitem__, sought))
+            for drawn, sought in _LENGTHS.items()
+        }
 
     def _chance(self, taps: Array, cell: int, length: int) -> float:
         """The variance of a fit's terms, each times the root of its weight, for noise alone."""
@@ -187,9 +207,9 @@ class Events:
         fine, wide = covers
         return np.asarray(np.maximum(fine, _doubled(wide)) if wide.any() else fine)
 
-    def _line(self, fine_sums: Array, middle_sums: Array, length: int) -> Array:
+    def _line(self, sums: Array, length: int) -> Array:
         """In cells of 2 pixels, the event's offset and its slope on the guide."""
-        wide, fine = _Fit.of(middle_sums, _WIDE, length), _Fit.of(fine_sums, _NARROW, length)
+        wide, fine = _Fit.of(_halved(sums), _WIDE, length), _Fit.of(sums, _NARROW, length)
         offset, slope = _doubled(np.stack([wide.level - wide.slope * wide.guide, wide.slope]))
         has_shape = 1 - _LEAST_CONTRAST * length / fine.spread
         more_level, more_slope = (

@@ -9,7 +9,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -108,7 +108,9 @@ class SlowComponent:
             for index, weight in self.runs.weights(frame).items():
                 target += np.float32(factor * weight) * each[index - self.first]
 
-    def taken_from(self, component: Component) -> Component:
-        changes = component.image.copy()
+    def take_from(self, component: Component) -> Component:
+        """In place, which spares a movie's worth of memory."""
+        changes = component.image
         self.add(self.means, tuple(slice(0, length) for length in changes.shape), changes, -1)
-        return component.without_pattern(changes)
+        lost = partial(self.add, self.means) if component.brightness is changes else None
+        return dataclasses.replace(component.without_pattern(changes), add_lost_light=lost)

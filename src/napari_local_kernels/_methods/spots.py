@@ -5,15 +5,17 @@ the spot's own shape gathers it again.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 
 import numpy as np
 
 from .._engine.chunks import Chunk, tile_chunks
+from .._engine.ridge_loop import build_ridge_loop
 from .._engine.smoothing import dilated, gaussian_taps, smoothed
 from .._engine.threads import ThreadPool
-from .._engine.tiles import Region
+from .._engine.tiles import Region, moved
 from .._model.arrays import Array
 from .components import Component
 
@@ -23,11 +25,15 @@ _RADIUS, _SPOT_RADIUS = 3, 2
 #: Within the plane: to find a spot, to tell it from a ridge, to cover it, and to soften that cover.
 SPOT_REACH = 2 * _RADIUS + _SPOT_RADIUS + 2
 # In standard deviations: where a spot starts to count, and where it counts in full. A flash must
-# stand out from two frames, which noise does more seldom.
-_IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75, 5.0)
+# stand out from two frames, which noise does more seldom. A step between frames has twice the variance.
+_IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75 * math.sqrt(2), 5.0 * math.sqrt(2))
 # A bead must stand out further: its raw height counts by this share.
 _BEAD_SHARE = 0.7
 _TILE_PIXELS, _SPECTRUM_SIDE = 2**18, 16
+_LINES = np.array([(3, 0), (0, 3), (2, 2), (2, -2), (3, 1), (3, -1), (1, 3), (1, -3)], np.intp)
+#: Places in a flattened array, and values for them.
+_Found = tuple[Array, Array]
+_NONE = np.empty(0, np.intp), np.empty(0, np.float32)
 
 
 class Spots:
@@ -44,68 +50,88 @@ class Spots:
         passed = noise_factor * reduce(np.multiply.outer, [line] * len(plane))
         self._passed, self._striped = (float((passed * p).sum()) for p in (spectrum, stripes))
 
-    def in_residual(self, removed: Array, region: Region) -> Array:
-        """The spots in what a filter has removed from a region of the component."""
-        image, brightness = self._component.image[region], self._component.brightness[region]
+    def give_back(self, removed: Array, region: Region) -> None:
+        """In place, take them out of what a filter has removed from a region of the component."""
 
         def find(part: Region) -> Array | None:
-            residual = np.nan_to_num(removed[part])
+            residual, at = _zero_if_absent(removed[part]), moved(part, region)
             height = self._blurred(residual, _FINDING)
             # What a bead loses is too sharp to show there, but the bead itself stands out.
-            beads = self._blurred(np.nan_to_num(image[part]), _FINDING, nearest=True)
-            beads = (beads - _along_ridges(beads, self._plane)) * _BEAD_SHARE
-            height = np.where(beads > np.abs(height), beads, height)
-            return self._spots(residual, height, brightness[part], _IN_RESIDUAL)
+            beads = self._blurred(
+                _zero_if_absent(self._component.image[at]), _FINDING, nearest=True
+            )
+            beads = self._above_ridges(beads, self._least(_IN_RESIDUAL) / _BEAD_SHARE) * _BEAD_SHARE
+            np.copyto(height, beads, where=beads > np.abs(height))
+            cover = self._cover(height, at, _IN_RESIDUAL)
+            return None if cover is None else cover * self._smoothed(residual)
 
-        return self._by_tiles(find, removed.shape, None)
+        places, values = self._by_tiles(find, removed.shape, None)
+        removed.flat[places] -= values
 
-    def flashes(self, time: int) -> Array:
+    @contextmanager
+    def without_flashes(self, time: int | None) -> Iterator[None]:
+        """Hide them from the blocks, which would make them ring through the frames around them.
+
+        That ringing is too faint to be found and mended afterwards.
+        """
+        image = self._component.image
+        places, values = _NONE if time is None else self._flashes(time)
+        given = image.flat[places]
+        image.flat[places] = given - values
+        yield
+        image.flat[places] = given
+
+    def _flashes(self, time: int) -> _Found:
         """The small spots that neither the frame before nor the frame after has."""
-        component = self._component
+        image = self._component.image
+        before, after = ((slice(None),) * time + (cut,) for cut in (slice(-1), slice(1, None)))
 
         def find(part: Region) -> Array | None:
-            image = component.image[part]
-            steps = np.nan_to_num(np.diff(image, axis=time))
-            ends = [(int(axis == time),) * 2 for axis in range(image.ndim)]
             # Beyond the first and the last frame lies a mirror.
-            steps = np.moveaxis(np.pad(steps, ends, "edge"), time, 0)
-            steps[[0, -1]] *= -1
-            steps = np.moveaxis(steps, 0, time)
-            before, after = ((slice(None),) * time + (cut,) for cut in (slice(-1), slice(1, None)))
+            frames = np.pad(
+                image[part], [(int(a == time),) * 2 for a in range(image.ndim)], "reflect"
+            )
+            steps = _zero_if_absent(frames[after] - frames[before])
             blurred = self._blurred(steps, _FINDING)
             height = np.maximum(np.minimum(blurred[before], -blurred[after]), 0)
-            height -= _along_ridges(height, self._plane)
-            limits = (math.sqrt(2) * _IN_TIME[0], math.sqrt(2) * _IN_TIME[1])
-            residual = (steps[before] - steps[after]) / 2
-            return self._spots(residual, np.maximum(height, 0), component.brightness[part], limits)
+            cover = self._cover(self._above_ridges(height, self._least(_IN_TIME)), part, _IN_TIME)
+            return (
+                None if cover is None else cover * self._smoothed(steps[before] - steps[after]) / 2
+            )
 
-        return self._by_tiles(find, component.image.shape, time)
+        return self._by_tiles(find, image.shape, time)
 
     def _by_tiles(
         self, find: Callable[[Region], Array | None], shape: tuple[int, ...], time: int | None
-    ) -> Array:
-        spots = np.zeros(shape, np.float32)
+    ) -> _Found:
         halo = tuple(SPOT_REACH * (a in self._plane) + (a == time) for a in range(len(shape)))
 
-        def visit(chunk: Chunk) -> None:
-            if (found := find(chunk.outer)) is not None:
-                spots[chunk.region] = found[chunk.inner]
+        def visit(chunk: Chunk) -> _Found:
+            if (found := find(chunk.outer)) is None:
+                return _NONE
+            places = _places_of(found[chunk.inner] != 0)
+            moved_there = tuple(at + p.start for at, p in zip(places, chunk.region, strict=True))
+            return np.ravel_multi_index(moved_there, shape), found[chunk.inner][places]
 
         pixels = _TILE_PIXELS * (1 if time is None else 2)
         with self._pool.part(0, 0):
-            self._pool.map(visit, tile_chunks(shape, halo, pixels))
-        return spots
+            places, values = zip(
+                *self._pool.map(visit, tile_chunks(shape, halo, pixels)), strict=True
+            )
+        return np.concatenate(places), np.concatenate(values)
 
-    def _spots(
-        self, residual: Array, height: Array, brightness: Array, limits: tuple[float, float]
-    ) -> Array | None:
+    def _least(self, limits: tuple[float, float]) -> float:
+        """The height below which nothing counts, even in the dark."""
+        return limits[0] * math.sqrt(self._passed * self._component.floor + self._striped)
+
+    def _cover(self, height: Array, region: Region, limits: tuple[float, float]) -> Array | None:
+        """From 0 to 1, how surely each pixel belongs to a spot. None if none does."""
         component = self._component
-        least = limits[0] * math.sqrt(self._passed * component.floor + self._striped)
-        places = np.nonzero(np.abs(height) > least)
+        places = _places_of(np.abs(height) > self._least(limits))
         if not len(places[0]):
             return None
-        height = height[places]
-        with_spot = self._blurred(brightness, _FINDING, nearest=True)[places]
+        cover, height = np.zeros(height.shape, np.float32), height[places]
+        with_spot = self._blurred(component.brightness_in(region), _FINDING, nearest=True)[places]
         without = with_spot - height if component.photon else with_spot
         # As in Anscombe's transform, the noise lies between that with the spot and that without.
         noise = sum(
@@ -115,13 +141,25 @@ class Spots:
         shares = np.interp(np.abs(height) / noise, limits, (0, 1))
         if not shares.any():
             return None
-        cover = np.zeros(residual.shape, np.float32)
         cover[places] = shares
-        cover = dilated(cover, _SPOT_RADIUS, self._plane)
-        # Smoothing what the first pass took, and adding it, keeps a spot's height.
+        return self._blurred(dilated(cover, _SPOT_RADIUS, self._plane), 1.0, 2)
+
+    def _smoothed(self, residual: Array) -> Array:
+        """Smoothing what the first pass took, and adding it, keeps a spot's height."""
         smooth = self._blurred(residual, _SMOOTHING, 2)
-        smooth += self._blurred(residual - smooth, _SMOOTHING, 2)
-        return np.asarray(self._blurred(cover, 1.0, 2) * smooth)
+        return np.asarray(smooth + self._blurred(residual - smooth, _SMOOTHING, 2))
+
+    def _above_ridges(self, height: Array, least: float) -> Array:
+        """Blocks deal well with lines. What exceeds them by no more than ``least`` becomes 0."""
+        from .._engine.compiler import compiled  # which loads numba
+
+        last = range(-len(self._plane), 0)
+        planes = np.ascontiguousarray(np.moveaxis(height, self._plane, last))
+        out, shape = np.zeros_like(planes), (-1, *(*planes.shape[last[0] :], 1)[:2])
+        lines = _LINES if len(last) == 2 else _LINES[:1]
+        arguments = (planes.reshape(shape), lines, least, out.reshape(shape))
+        compiled(build_ridge_loop, (), arguments, allocates=False)(*arguments)
+        return np.moveaxis(out, last, self._plane)
 
     def _blurred(
         self, array: Array, width: float, radius: int = _RADIUS, *, nearest: bool = False
@@ -130,18 +168,11 @@ class Spots:
         return smoothed(array, gaussian_taps(width, radius), self._plane, nearest=nearest)
 
 
-def _along_ridges(height: Array, plane: tuple[int, ...]) -> Array:
-    """The most that a line through each pixel has on both sides. Blocks deal well with lines."""
-    padded = np.pad(
-        height, [(_RADIUS * (axis in plane),) * 2 for axis in range(height.ndim)], "edge"
-    )
-    directions = [(3, 0), (0, 3), (2, 2), (2, -2), (3, 1), (3, -1), (1, 3), (1, -3)]
+def _zero_if_absent(array: Array) -> Array:
+    absent = np.isnan(array)
+    return np.where(absent, np.float32(0), array) if absent.any() else array
 
-    def moved(steps: tuple[int, ...], sign: int) -> Array:
-        cut = [slice(None)] * height.ndim
-        for axis, step in zip(plane, steps, strict=False):
-            cut[axis] = slice(_RADIUS + sign * step, _RADIUS + sign * step + height.shape[axis])
-        return padded[*cut]
 
-    sums = (moved(d, 1) + moved(d, -1) for d in directions[: 1 if len(plane) == 1 else None])
-    return np.asarray(reduce(np.maximum, sums) / 2)
+def _places_of(marks: Array) -> tuple[Array, ...]:
+    """As `np.nonzero`, which takes ten times as long with more than one axis."""
+    return np.unravel_index(np.flatnonzero(marks), marks.shape)

@@ -91,10 +91,13 @@ def _in_chunk(planes: Array, chunk: Chunk, noise: ChannelNoise) -> Outliers:
         body[np.isinf(body)] = np.nan
     around = _AROUND @ (row, 1)
     lists: list[Array] = [np.empty(flat.size, kind) for kind in (np.intp, float, float)]
-    defect = np.empty(outlier_loop.LARGEST_DEFECT, np.intp)
+    scratch = (
+        np.empty(around.size), np.empty(outlier_loop.LARGEST_DEFECT, np.intp),
+        np.empty(outlier_loop.VOTES), np.empty(outlier_loop.VOTES, np.int64),
+    )  # fmt: skip
     floor = max(noise.floor + sum(s**2 for s in noise.stripes), 1e-300)
     ends = margin * (row + 1), flat.size - margin * row
-    arguments = (flat, row, *ends, floor, noise.gain, around, *lists, np.empty(around.size), defect)
+    arguments = (flat, row, *ends, floor, noise.gain, around, *lists, *scratch)
     count = compiled(outlier_loop.build_outlier_loop, (), arguments, allocates=False)(*arguments)
     found, excesses, spikes = _with_clusters(flat, around, *(listed[:count] for listed in lists))
     certain = excesses > outlier_loop.OUTLIER_AT
