@@ -239,7 +239,9 @@ class AdaptiveFilter(Method):
             removed = in_blocks(component, origin, chunk.outer)
         if component.filled is not None:
             removed[np.isnan(component.image[chunk.outer])] = np.nan
-        Spots(component, shapes.plane, factor, pool).give_back(removed, chunk.outer)
+        Spots(component, shapes.plane, factor, pool).give_back(
+            removed, chunk.outer, faint_beads=shapes.lean
+        )
         if self._finds_events:
             events = Events(component, shapes.plane, shapes.time or 0, origin, factor, pool)
             events.give_back(removed, chunk, slow)

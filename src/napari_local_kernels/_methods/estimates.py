@@ -44,8 +44,9 @@ SHARE_FOR_CHANGES = 0.7
 #: See `Adaptation`.
 LEAK = 1 / 3
 # For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
-# with some noise put back, or they would be alike in the pilot's errors.
-GROUP_NOISE_SHARES, NOISE_PUT_BACK = (0.7, 1.5), 0.5
+# with some noise put back, or they would be alike in the pilot's errors. Both by `Blend.lean`.
+GROUP_NOISE_SHARES = {False: (0.7, 1.5), True: (0.45, 2.6)}
+NOISE_PUT_BACK = {False: 0.5, True: 0.42}
 # Where the pilot varies by less than this share of the noise's variance, blocks can match only in
 # their noise, which groups would then keep. There they give way to the pilot.
 LEAST_DETAIL = 0.04
@@ -177,14 +178,15 @@ class Estimator:
 
         variance = self._by_tiles(variance_in, image.shape, GROUP_SIDE // 2)
         trust = self._by_tiles(trust_in, image.shape, GROUP_SIDE // 2)
-        estimate = first
+        estimate, lean = first, self.shapes.lean
+        put_back, shares = NOISE_PUT_BACK[lean], GROUP_NOISE_SHARES[lean]
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
-            guide = estimate + NOISE_PUT_BACK * (image - estimate)
-            noisy, left = (guide, NOISE_PUT_BACK**2) if index else (image, 1.0)
+            guide = estimate + put_back * (image - estimate)
+            noisy, left = (guide, put_back**2) if index else (image, 1.0)
             with self.pool.part(index / passes, (index + 1) / passes):
                 estimate = filter_groups(
-                    noisy, estimate, guide, variance * (left * GROUP_NOISE_SHARES[index]),
-                    GROUP_SIDE, origin, self.pool, index if self.shapes.lean else None,
+                    noisy, estimate, guide, variance * (left * shares[index]),
+                    GROUP_SIDE, origin, self.pool, index if lean else None,
                 )  # fmt: skip
             estimate = self._by_tiles(partial(tempered, estimate), image.shape, MEAN_SIDE // 2)
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])
