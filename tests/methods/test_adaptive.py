@@ -43,7 +43,9 @@ def test_wieners_gain_follows_the_noise_in_each_block_and_frequency():
     pilot = 5 * filaments((21, 26)).astype(np.float32)
     image = rng.normal(pilot).astype(np.float32)
     spectrum, stripes, window = rng.uniform(0.5, 2, (3, 8, 8))
-    how = Adaptation(lambda mean: 0.5 + mean / 4, pilot.__getitem__, spectrum, stripes / 9, window, 0.3, 0.1)
+    how = Adaptation(
+        lambda mean: 0.5 + mean / 4, pilot.__getitem__, spectrum, stripes / 9, window, 0.3, 0.1
+    )
     found = np.empty_like(image)
     with ThreadPool(2) as pool:
         grid = BlockGrid(image.shape, image.dtype, (8, 8), pool, (2, 2))

@@ -25,7 +25,7 @@ _RADIUS, _SPOT_RADIUS = 3, 2
 #: Within the plane: to find a spot, to tell it from a ridge, to cover it, and to soften that cover.
 SPOT_REACH = 2 * _RADIUS + _SPOT_RADIUS + 2
 # In standard deviations: where a spot starts to count, and where it counts in full. A flash must
-# stand out from two frames, which noise does more seldom. A step between frames has twice the variance.
+# stand out from two frames, which noise does more seldom. A step has twice the variance.
 _IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75 * math.sqrt(2), 5.0 * math.sqrt(2))
 # A bead must stand out further: its raw height counts by this share.
 _BEAD_SHARE = 0.7
