@@ -81,3 +81,14 @@ def test_coarse_noise_on_a_clear_specimen_draws_none(photograph, rng):
     with warnings.catch_warnings(action="error"):
         (noise,) = tune(noisy).noise_model.channels
     assert min(lags[0] for lags in noise.correlation) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_beads_keep_over_half_of_their_height(seed):
+    """Each is five deviations high. Blocks alone leave a fifth of that."""
+    points = np.zeros((256, 256))
+    points[16::32, 16::32] = 2 * np.pi * 5 * np.sqrt(5 + 1.5**2)
+    rng = np.random.default_rng(seed)
+    noisy = rng.normal(rng.poisson(5 + ndimage.gaussian_filter(points, 1)), 1.5)
+    kept, given = (image[points > 0].mean() - 5 for image in (denoise(noisy), noisy))
+    assert 0.55 < kept / given < 1

@@ -49,8 +49,30 @@ def test_wieners_gain_follows_the_noise_in_each_block_and_frequency():
     found = np.empty_like(image)
     with ThreadPool(2) as pool:
         grid = BlockGrid(image.shape, image.dtype, (8, 8), pool, (2, 2))
-        grid.shrink(image, pilot, WIENER, how, np.s_[0:21, 0:26], found.__setitem__)
+        grid.shrink(
+            image.__getitem__, pilot.__getitem__, WIENER, how, np.s_[0:21, 0:26], found.__setitem__
+        )
     np.testing.assert_allclose(found, slow_wiener(image, pilot, how, 8, 2), atol=1e-4)
+
+
+@pytest.mark.parametrize("start", [0, 1, 3])
+@pytest.mark.parametrize("frames", [4, 7, 13])
+def test_along_a_tight_axis_one_block_reaches_each_end(frames, start):
+    """If all is removed but each block's mean, the blocks show in what is left."""
+    image = np.random.default_rng(0).normal(size=(frames, 3)).astype(np.float32)
+    ones = np.ones((4, 1))
+    how = Adaptation(np.ones_like, image.__getitem__, 1e12 * ones, 0 * ones, ones, 0.3, 0.1)
+    removed = np.empty_like(image)
+    with ThreadPool(1) as pool:
+        grid = BlockGrid(image.shape, image.dtype, (4, 1), pool, (2, 1), (start, 0), tight=[0])
+        for part in (np.s_[0:3, 0:3], np.s_[3:frames, 0:3]):
+            grid.shrink(image.__getitem__, None, WIENER, how, part, removed.__setitem__)
+    padded = np.pad(image, [(4, 4), (0, 0)], "symmetric")
+    sums, counts = np.zeros((2, *padded.shape))
+    for corner in range(4 - start % 2, 4 + frames - 2, 2):
+        sums[corner : corner + 4] += padded[corner : corner + 4].mean(axis=0)
+        counts[corner : corner + 4] += 1
+    np.testing.assert_allclose(image - removed, sums[4:-4] / counts[4:-4], atol=1e-5)
 
 
 def slow_groups(image, pilot, variance, side=8, members=32, radius=16):

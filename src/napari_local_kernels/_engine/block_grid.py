@@ -22,6 +22,8 @@ from .tiles import Region
 from .vector_ir import vector_bytes
 
 Result = TypeVar("Result")
+#: Returns a region of an image, which need not be in memory as a whole.
+Reader = Callable[[Region], Array]
 
 # These share one compiled loop.
 _USUAL_SIDES = (2, 4, 8, 16, 32, 64)
@@ -35,7 +37,7 @@ class Adaptation(NamedTuple):
 
     #: Gives the noise's variance in blocks, from the means of ``guide`` in them.
     variance: Callable[[Array], Array]
-    guide: Callable[[Region], Array]  #: reads a region of it
+    guide: Reader
     spectrum: Array  #: in the shape of a block: what that variance is multiplied by
     stripes: Array  #: the same shape: what is added to it
     window: Array  #: the same shape: how much each pixel of a block counts
@@ -107,8 +109,8 @@ class BlockGrid:
 
     def shrink(
         self,
-        image: Array,
-        pilot: Array | None,
+        image: Reader,
+        pilot: Reader | None,
         kernel: Kernel,
         how: Adaptation,
         wanted: Region,
@@ -118,7 +120,7 @@ class BlockGrid:
         in_block = [np.array(a, self.dtype).ravel() for a in (how.spectrum, how.stripes)]
         in_block.append(np.array(how.window, self.dtype).ravel())
         traced = self._traced([kernel])
-        given = [one.__getitem__ for one in (image, pilot) if one is not None]
+        given = [image] if pilot is None else [image, pilot]
 
         def visit(region: Region) -> None:
             tile = _Tile(self, region)
@@ -229,7 +231,7 @@ class _Tile:
         flat[: self._count].reshape(self._cells)[*map(slice, self._blocks)] = values
         return flat
 
-    def gather(self, readers: Sequence[Callable[[Region], Array]]) -> Array:
+    def gather(self, readers: Sequence[Reader]) -> Array:
         """Of images that are mirrored at their ends."""
         folded = []
         for low, offsets, n in zip(self._low, self._offsets, self._grid.shape, strict=True):
@@ -273,7 +275,7 @@ class _Tile:
             compiled(build_scatter_loop, (flat.dtype.name,), arguments, allocates=False)(*arguments)
         return out
 
-    def block_means(self, read: Callable[[Region], Array]) -> Array:
+    def block_means(self, read: Reader) -> Array:
         """Of an image without absent pixels."""
         sums = (
             self.gather([read])

@@ -49,14 +49,16 @@ def with_halo(
         slice(max(part.start - margin, 0), min(part.stop + margin, length))
         for part, margin, length in zip(region, halo, shape, strict=True)
     )
-    inner = tuple(
-        slice(part.start - grown.start, part.stop - grown.start)
-        for part, grown in zip(region, outer, strict=True)
-    )
-    return outer, inner
+    return outer, counted_from(region, outer)
 
 
 def moved(region: Region, into: Region) -> Region:
     """Where a region of a part lies in the array that the part was cut from."""
     pairs = zip(region, into, strict=True)
     return tuple(slice(part.start + at.start, part.stop + at.start) for part, at in pairs)
+
+
+def counted_from(region: Region, part: Region) -> Region:
+    """Where a region of an array lies in a part that was cut from it. It undoes `moved`."""
+    pairs = zip(region, part, strict=True)
+    return tuple(slice(one.start - at.start, one.stop - at.start) for one, at in pairs)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.chunks import Chunk
 from .._engine.threads import ThreadPool
-from .._engine.tiles import Region
+from .._engine.tiles import Region, counted_from
 from .._model import curves, per_channel
 from .._model.arrays import Array
 from .._model.blend import Blend
@@ -220,9 +220,7 @@ class AdaptiveFilter(Method):
             removed = np.zeros(part.image[region].shape, np.float32)
 
             def add(name: str, at: Region, some: Array) -> None:
-                pairs = zip(at, region, strict=True)
-                here = [slice(a.start - r.start, a.stop - r.start) for a, r in pairs]
-                removed[*here] += np.multiply(some, weights[name], out=some)
+                removed[counted_from(at, region)] += np.multiply(some, weights[name], out=some)
 
             estimator = Estimator(part, shapes, origin, pool, kernel, factor, self.fast)
             with Spots(part, shapes.plane, factor, pool).without_flashes(shapes.time):

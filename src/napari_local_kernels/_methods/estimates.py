@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._engine.block_grid import Adaptation, BlockGrid
+from .._engine.block_grid import Adaptation, BlockGrid, Reader
 from .._engine.block_groups import filter_groups
 from .._engine.chunks import Chunk, tile_chunks
 from .._engine.threads import ThreadPool
-from .._engine.tiles import Region
+from .._engine.tiles import Region, counted_from
 from .._model.arrays import Array
 from .._model.curves import Kernel
 from ..kernels import Cauchy
@@ -45,7 +45,7 @@ SHARE_FOR_CHANGES = 0.7
 LEAK = 1 / 3
 # For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
 # with some noise put back, or they would be alike in the pilot's errors. Both by `Blend.lean`.
-GROUP_NOISE_SHARES = {False: (0.7, 1.5), True: (0.45, 2.6)}
+GROUP_NOISE_SHARES = {False: (0.7, 1.5), True: (0.6, 2.6)}
 NOISE_PUT_BACK = {False: 0.5, True: 0.42}
 # Where the pilot varies by less than this share of the noise's variance, blocks can match only in
 # their noise, which groups would then keep. There they give way to the pilot.
@@ -82,10 +82,13 @@ class Estimator:
         shares = (costs / costs[-1]).tolist()
 
         needed = Chunk.around(region, self.shapes.reach(names), image.shape).outer
-        pilot = image.copy()
+        whole_pilot = image[needed].copy()
+
+        def pilot(at: Region) -> Array:
+            return whole_pilot[counted_from(at, needed)]
 
         def add_to_pilot(at: Region, removed: Array) -> None:
-            pilot[at] -= removed / len(pilots)
+            pilot(at)[...] -= removed / len(pilots)
 
         steps = np.linspace(shares[0], shares[1], len(pilots) + 1).tolist()
         for index, name in enumerate(pilots):
@@ -103,7 +106,7 @@ class Estimator:
     def _shrink(
         self,
         blocks: Blocks,
-        pilot: Array | None,
+        pilot: Reader | None,
         region: Region,
         consume: Callable[[Region, Array], object],
     ) -> None:
@@ -143,13 +146,18 @@ class Estimator:
             self.shapes.tight,
         )
         grid.shrink(
-            part.image, pilot, WIENER if pilot is None else self.kernel, how, region, consume
+            part.image.__getitem__,
+            pilot,
+            WIENER if pilot is None else self.kernel,
+            how,
+            region,
+            consume,
         )
 
-    def _in_groups(self, pilot: Array, passes: int, region: Region, receive: Receiver) -> None:
+    def _in_groups(self, pilot: Reader, passes: int, region: Region, receive: Receiver) -> None:
         """The second pass starts from the first one's result, with some of the noise put back."""
-        plane, shape = self.shapes.plane, pilot.shape
-        order = [*(axis for axis in range(pilot.ndim) if axis not in plane), *plane]
+        plane, shape = self.shapes.plane, self.component.image.shape
+        order = [*(axis for axis in range(len(shape)) if axis not in plane), *plane]
         spectrum, stripes = self.component.power([GROUP_SIDE] * 2, (0, 1))
         # What makes blocks differ lies at their lower frequencies.
         factor = self.noise_factor * float(spectrum[:4, :4].mean())
@@ -158,8 +166,8 @@ class Estimator:
         chunk = Chunk.around(region, tuple(reach), shape)
         origin = tuple(self.origin[axis] + chunk.outer[axis].start for axis in plane)
         image, first, brightness = (
-            array[chunk.outer].transpose(order)
-            for array in (self.component.image, pilot, self.component.brightness)
+            read(chunk.outer).transpose(order)
+            for read in (self.component.image.__getitem__, pilot, self.component.brightness_in)
         )
 
         def variance_in(at: Region) -> Array:
@@ -191,9 +199,7 @@ class Estimator:
             estimate = self._by_tiles(partial(tempered, estimate), image.shape, MEAN_SIDE // 2)
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])
 
-    def _by_tiles(
-        self, values_in: Callable[[Region], Array], shape: tuple[int, ...], reach: int
-    ) -> Array:
+    def _by_tiles(self, values_in: Reader, shape: tuple[int, ...], reach: int) -> Array:
         """Fill planes along the last two axes on all threads."""
         out, halo = np.empty(shape, np.float32), (0,) * (len(shape) - 2) + (reach, reach)
 

@@ -99,8 +99,9 @@ class Events:
                     line += share * self._line(sums[:5, around].sum(axis=1), length)
                     free = free - share
             corner = zip(self._corner(part.outer), guide.shape[-2:], strict=True)
-            offset, slope = _doubled(line)[..., *(slice(at, at + n) for at, n in corner)]
-            return np.asarray(offset + slope * np.nan_to_num(guide[frame - first]))[*inner]
+            rows, columns = (slice(at, at + n) for at, n in corner)
+            offset, slope = _doubled(line)[..., rows, columns]
+            return np.asarray(offset + slope * np.nan_to_num(guide[frame - first]))[tuple(inner)]
 
         with self.pool.part(0, 0):
             covers = self._covers(cells, count, max(_PIXELS_AT_ONCE // residual[0].size, 1))
@@ -111,7 +112,7 @@ class Events:
             ]
             # Each is drawn from the frames around it, so none may go back before all are drawn.
             for frame, event in zip(hits, self.pool.map(draw, hits), strict=True):
-                residual[frame, *inner] -= event
+                residual[frame][tuple(inner)] -= event
 
     @property
     def _order(self) -> list[int]:

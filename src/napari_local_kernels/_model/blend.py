@@ -44,7 +44,8 @@ class Blend:
         Whether the first, rough estimate uses larger blocks. That suits noise that is coarser than
         a pixel, and a movie in which little changes.
     lean : bool
-        Whether blocks and groups overlap less, to save time. Auto always turns this on.
+        Whether to use the filter as it is tuned today, with less overlap between blocks. Auto
+        always turns this on. It is off in settings from 0.2.0, so that they keep their pixels.
     span : int
         A movie is cut into runs of at most this many frames. The mean of each run is denoised
         first, and the blocks filter only what differs from those means. This step is left out if
