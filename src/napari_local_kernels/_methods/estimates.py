@@ -43,10 +43,11 @@ NOISE_SHARES = {8 * 8: 0.7, 32 * 32: 1.2, 64 * 64: 1.3}
 SHARE_FOR_CHANGES = 0.7
 #: See `Adaptation`.
 LEAK = 1 / 3
-# For each pass over groups, the share of the noise's variance that it assumes. Blocks are matched
-# with some noise put back, or they would be alike in the pilot's errors. Both by `Blend.lean`.
-GROUP_NOISE_SHARES = {False: (0.7, 1.5), True: (0.6, 2.6)}
-NOISE_PUT_BACK = {False: 0.5, True: 0.42}
+# For each pass over groups, the share of the noise's variance that it assumes. The first may be
+# gentle if a second follows. That of `Blend.lean` is, and that of earlier settings is not.
+GROUP_NOISE_SHARES, GENTLE_THEN_FIRM = (0.7, 1.5), (0.45, 2.6)
+# Blocks are matched with some noise put back, or they would be alike in the pilot's errors.
+NOISE_PUT_BACK, PUT_BACK_IF_GENTLE = 0.5, 0.42
 # Where the pilot varies by less than this share of the noise's variance, blocks can match only in
 # their noise, which groups would then keep. There they give way to the pilot.
 LEAST_DETAIL = 0.04
@@ -187,7 +188,9 @@ class Estimator:
         variance = self._by_tiles(variance_in, image.shape, GROUP_SIDE // 2)
         trust = self._by_tiles(trust_in, image.shape, GROUP_SIDE // 2)
         estimate, lean = first, self.shapes.lean
-        put_back, shares = NOISE_PUT_BACK[lean], GROUP_NOISE_SHARES[lean]
+        shares, put_back = GROUP_NOISE_SHARES, NOISE_PUT_BACK
+        if lean and passes == 2:
+            shares, put_back = GENTLE_THEN_FIRM, PUT_BACK_IF_GENTLE
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
             guide = estimate + put_back * (image - estimate)
             noisy, left = (guide, put_back**2) if index else (image, 1.0)
