@@ -73,6 +73,14 @@ def test_black_and_saturation_that_the_specimen_runs_into_are_data(rng, seed):
         assert found is None or found.mean() < 0.002
 
 
+def test_noise_beside_zeroed_rows_is_not_taken_for_a_blend():
+    noisy = exposed(np.full(SHAPE, 10.0))[0]
+    noisy[10::20] = 0
+    beside = np.s_[11::20], np.s_[9::20]
+    result = denoise(noisy)
+    assert sum(np.count_nonzero(result[rows] == noisy[rows]) for rows in beside) <= 1
+
+
 def test_chunks_find_the_same(frame):
     wide = np.tile(SPOILERS["dim scale bar"](blended_wedge(frame[0])[0])[0], (1, 6))
     chosen = tune(wide, fast=True)

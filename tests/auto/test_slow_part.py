@@ -33,7 +33,7 @@ def with_span(settings, span):
 def test_a_still_movie_comes_near_the_denoised_mean_of_its_frames(frames):
     noisy, clean = exposed(still(frames, 4))
     of_mean = np.broadcast_to(denoise(noisy.mean(axis=0)), noisy.shape)
-    assert gain_in_db(denoise(noisy, time_axis=0), of_mean, clean) > -1.6
+    assert gain_in_db(denoise(noisy, time_axis=0), of_mean, clean) > -1.2
 
 
 @pytest.mark.parametrize("options", [{"time_axis": 0}, {}], ids=["frames", "planes"])

@@ -24,8 +24,9 @@ _RUN, _DEPTH = 13, 4
 _CLIFF_SHARE, _RADIUS, _MOST_RISE = 0.6, 8, 0.15
 # A cliff marks its flat area this far in.
 _INWARDS = 14
-# In standard deviations, how far a pixel on the rim must lean towards the blank to be a blend.
-_BLENDED = 2.0
+# In standard deviations, how far a pixel on the rim must lean towards the blank to be a blend: by
+# itself, or with the rim around it. A blend is left as it is, so noise must hardly ever pass this.
+_BLENDED, _BLENDED_TOGETHER = 4.0, 2.0
 # Within a Gaussian of one pixel, this share is data around a thin line, and less at an edge.
 _THIN = 0.33
 
@@ -139,18 +140,21 @@ def _with_rim(plane: Array, blank: Array, noise: ChannelNoise) -> Array:
     rows, columns = np.nonzero(near & ~blank)
     down, across = np.mgrid[:5, :5].reshape(2, -1)
 
-    def mean_around(where: Array) -> Array:
-        values = np.pad(np.where(where, plane, np.nan), 2, constant_values=np.nan)
-        around = values[rows[:, None] + down, columns[:, None] + across]
+    def mean_around(values: Array) -> Array:
+        around = np.pad(values, 2, constant_values=np.nan)[
+            rows[:, None] + down, columns[:, None] + across
+        ]
         is_there = np.isfinite(around)
         return np.asarray(around.sum(axis=1, where=is_there) / is_there.sum(axis=1))
 
     with np.errstate(invalid="ignore", over="ignore"):
-        inside, outside = mean_around(~near), mean_around(blank)
-        lean = (plane[rows, columns] - inside) * np.sign(outside - inside)
-        is_blend = lean > np.maximum(
-            _BLENDED * np.sqrt(noise.variance(inside)), np.abs(outside - inside) / 20
+        inside, outside = (mean_around(np.where(part, plane, np.nan)) for part in (~near, blank))
+        unit = np.maximum(np.sqrt(noise.variance(inside)), np.abs(outside - inside) / 40)
+        leans = np.full(plane.shape, np.nan)
+        leans[rows, columns] = lean = (
+            (plane[rows, columns] - inside) * np.sign(outside - inside) / unit
         )
+        is_blend = (lean > _BLENDED) | (np.minimum(lean, mean_around(leans)) > _BLENDED_TOGETHER)
     blank[rows[is_blend], columns[is_blend]] = True
     return blank
 
