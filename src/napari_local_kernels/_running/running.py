@@ -118,8 +118,8 @@ def bound(image: Any, result: Any, settings: Settings, pool: ThreadPool) -> Any:
 
 def warn(message: str, kind: type[Warning] = UserWarning) -> None:
     """Warn at the line that called this package."""
-    level, package = 1, __name__.partition(".")[0]
+    level, skipped = 1, (__name__.partition(".")[0], "contextlib")
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(package):
+    while frame and frame.f_globals.get("__name__", "").startswith(skipped):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, kind, stacklevel=level)
