@@ -1,3 +1,3 @@
 """Apart from `__init__`, so that what records the version need not import the whole package."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -14,7 +14,7 @@ CHOSEN = [
     "engine/test_formulas.py::test_tables_give_what_they_give_in_numpy",
     "engine/test_graph.py::test_random_layouts",
     "methods/test_variation.py::test_a_signal_equals_the_exact_solution",
-    "releases/test_second_release.py::test_settings_open_whole_and_give_the_same_pixels[auto]",
+    "releases/test_later_releases.py::test_settings_open_whole_and_give_the_same_pixels[0.2.0-auto]",
 ]
 
 
