@@ -19,7 +19,7 @@ from napari_local_kernels._samples import load
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT / "tests"))
-from driving import COMPARE, DENOISE, FOLDER, PLUGIN, pick, press, run, settle, wait  # noqa: E402
+from driving import COMPARE, DENOISE, FOLDER, PLUGIN, camera_of, pick, press, run, settle, wait  # noqa: E402
 
 PICTURES = Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT / "docs" / "images"
 
@@ -92,11 +92,10 @@ def a_day() -> None:
 
 def comparing() -> None:
     viewer = window("dark")
-    for sample in ("reference", "micrograph"):
-        viewer.open_sample(PLUGIN, sample)
+    viewer.open_sample(PLUGIN, "micrograph")
     widget = dock(viewer, COMPARE)
-    pick(widget.reference_box, "reference")
-    run(widget)
+    camera_of(viewer).zoom *= 2
+    press(widget, widget.preview_box)
     save(widget, "compare")
     viewer.close()
 
