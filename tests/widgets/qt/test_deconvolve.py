@@ -105,6 +105,17 @@ def test_a_result_is_not_burnt_out_and_its_time_includes_the_choosing(ready, vie
     assert float(ready.session.status.split()[2]) >= 3600
 
 
+def test_a_preview_is_not_burnt_out_either(ready, viewer):
+    press(ready, ready.preview_box)
+    source, preview = viewer.layers
+    assert preview.data.max() > 1.2 * IMAGE.max()
+    assert preview.contrast_limits[1] == pytest.approx(preview.data.max(), rel=0.05)
+    source.contrast_limits = source.contrast_limits[0], np.quantile(IMAGE, 0.9)
+    ready.session.poll()
+    assert np.mean(preview.data > preview.contrast_limits[1]) <= 0.101
+    assert preview.contrast_limits[1] < 0.9 * preview.data.max()
+
+
 def test_the_one_voxel_size_serves_the_psf_and_the_saved_result(viewer, show, tmp_path):
     viewer.add_image(IMAGE)
     widget = show(DeconvolveWidget)

@@ -176,6 +176,24 @@ def test_compare_needs_no_scrolling_for_any_experiment_or_curve(window, dock, tm
             assert (max(ink, ground) + 0.05) / (min(ink, ground) + 0.05) > 4.5  # as WCAG asks
 
 
+def test_deconvolve_needs_no_scrolling_with_the_most_optics(window, dock):
+    window.add_image(noisy_steps((4, 24, 24)), scale=(0.3, 0.1, 0.1), units=("µm",) * 3)
+    dock(COMPARE)  # its tab takes room
+    widget = dock("Deconvolve")
+    pick(widget.psf_fields["microscope"], "Confocal")
+    for name, value in {"numerical_aperture": 1, "refractive_index": 1.33}.items():
+        widget.psf_fields[name].value = value
+    for name in ("emission_nm", "excitation_nm"):
+        widget.psf_fields[name].value = 500
+    settle(widget)
+    assert widget.psf_picture.isVisible()
+    for index in (0, 1):
+        widget.tabs.setCurrentIndex(index)
+        wait(0.05)
+        assert widget.scrolled.verticalScrollBar().maximum() == 0
+    assert widget.files.load.native.isVisible()
+
+
 def test_nothing_changes_while_napari_is_inserting_or_removing_a_layer(window, dock):
     window.layers.selection = window.add_image(noisy_steps((2, 24, 24)), channel_axis=0)
     widget, heard = dock(COMPARE), []

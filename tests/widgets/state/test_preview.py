@@ -1,3 +1,4 @@
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -193,6 +194,15 @@ def test_compare_previews_colours(viewer, compare):
     difference = np.moveaxis(viewer.layers[-1].data, 0, -1)
     np.testing.assert_allclose(difference, expected.difference[..., :3], atol=0.01)
     assert f"{expected.psnr:.1f} dB" in compare.message
+
+
+def test_compare_previews_a_lazy_pyramid_at_the_level_in_view(viewer, compare):
+    full = noisy_steps((128, 128))
+    viewer.add_image([da.from_array(full[::step, ::step], 32) for step in (1, 4)])
+    compare.show_preview(True)
+    settle(compare)
+    shown = [layer.data for layer in viewer.layers[1:]]
+    np.testing.assert_allclose(shown, [layer.data[1] for layer in run(compare)], atol=0.1)
 
 
 def test_one_widget_previews_at_a_time(viewer, source, bilateral, compare):

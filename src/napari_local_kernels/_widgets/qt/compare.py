@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QSizePolicy, QTableWidgetItem, QTabWidget
+from qtpy.QtWidgets import QTableWidgetItem, QTabWidget
 
 from ..state import reports
 from ..state.compare import AGREEMENT, CONVERGENCE, CURVES, DIFFERENCES, CompareSession
@@ -93,13 +93,9 @@ class CompareWidget(LayerWidget):
             [self.axes_form.summary, self.axes_form.folded, self.files.settings_rows]
         )
         self.body.extend([self.form.in_sight, self.checks, self.form.folded])
-        # The plot takes the room that the messages leave, so that nothing has to scroll.
-        self.tabs.setMinimumHeight(_LOWEST_TABS)
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
-        self.checks.native.layout().insertWidget(0, self.formulas)
-        self.checks.native.layout().insertWidget(0, self.tabs, 1)
-        self.body.native.layout().setStretchFactor(self.checks.native, 1)
-        self.page.native.layout().setStretchFactor(self.body.native, 1)
+        for part in (self.formulas, self.tabs):
+            self.checks.native.layout().insertWidget(0, part)
+        controls.give_spare_room(self.tabs, self.page, _LOWEST_TABS)
 
     def draw(self) -> None:
         super().draw()

@@ -287,6 +287,15 @@ def share_evenly(parts: widgets.Container[Any]) -> None:
         parts.native.layout().setStretch(index, 1)
 
 
+def give_spare_room(part: QWidget, page: widgets.Container[Any], least: int) -> None:
+    """Let a plot have the height that the rest of a page leaves, so that nothing has to scroll."""
+    part.setMinimumHeight(least)
+    part.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+    while part is not page.native:
+        part.parent().layout().setStretchFactor(part, 1)
+        part = part.parent()
+
+
 def column(*parts: widgets.Widget) -> widgets.Container[Any]:
     made = widgets.Container(widgets=parts, labels=False)
     made.margins = (0, 0, 0, 0)

@@ -16,7 +16,7 @@ from . import controls, dialogs, plots
 from .denoise import PreviewWidget
 from .settings_form import control_for
 
-_PICTURE_HEIGHT = 120
+_LOWEST_PICTURE, _TALLEST_PICTURE = 60, 160
 _PSF_FILES = "Images (*)"
 
 
@@ -48,7 +48,6 @@ class DeconvolveWidget(PreviewWidget):
             "The PSF through its peak, with the faint parts brightened. Of several channels, the "
             "first one's.",
         )  # fmt: skip
-        self.psf_picture.setFixedHeight(_PICTURE_HEIGHT)
         self.views_box = controls.check_box(
             "Also make the local filter's result, to compare",
             "Run adds the MAP result, that with the local filter plugged in, and local − MAP.",
@@ -66,10 +65,13 @@ class DeconvolveWidget(PreviewWidget):
             controls.labelled(*lines), controls.row(beads, prepare), self.psf_note
         )
         form.native.layout().addWidget(self.psf_picture)
+        form.native.layout().addStretch()
         self.psf_button = controls.fold(
             "Point spread function", "The blur that is undone.", form, unfolded=True
         )
-        self.body.insert(0, controls.column(self.psf_button, form))
+        self.add_tab(0, "PSF", "The blur that is undone.", controls.column(self.psf_button, form))
+        controls.give_spare_room(self.psf_picture, self.page, _LOWEST_PICTURE)
+        self.psf_picture.setMaximumHeight(_TALLEST_PICTURE)
         self.form.content.append(self.views_box)
 
         self._psf_layers: list[Any] = []
@@ -126,7 +128,8 @@ class DeconvolveWidget(PreviewWidget):
 
 def _draw_sections(axes: Axes, planes: Lines) -> None:
     """Side by side, and to one scale."""
-    axes.set_position((0.02, 0.17, 0.96, 0.81))
+    below = axes.get_position().y0 * 0.6  # it has a caption, but no ticks
+    axes.set_position((0.02, below, 0.96, 0.98 - below))
     left, tallest = 0.0, max(sides[1] for sides, _ in planes.values())
     for name, ((width, height), values) in planes.items():
         extent = (left, left + width, height / 2, -height / 2)

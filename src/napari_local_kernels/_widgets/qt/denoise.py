@@ -10,11 +10,6 @@ from .camera_form import CameraForm
 from .check_tab import CheckTab
 from .layer_widget import LayerWidget
 
-_TABS = {
-    "Set up": "The axes, the method and the camera.",
-    "Check": "What the settings do to this image: what is removed, and what faint spots keep.",
-}
-
 
 class PreviewWidget(LayerWidget):
     """Draws a `DenoiseSession`: a preview, and a tab each for the settings and for checking."""
@@ -30,22 +25,37 @@ class PreviewWidget(LayerWidget):
         ])  # fmt: skip
         controls.share_evenly(self.actions)
         self.check = CheckTab(session, self.native, self.guarded)
-        self.page.insert(1, self.check.page)
         self.tabs = QTabBar()
         self.tabs.setDrawBase(False)
-        for name, tooltip in _TABS.items():
-            self.tabs.setTabToolTip(self.tabs.addTab(name), tooltip)
         self.top.native.layout().addWidget(self.tabs)
-        self.tabs.currentChanged.connect(lambda index: session.want_check(bool(index)))
+        self._pages: list[Any] = []
+        self.add_tab(0, "Set up", "The axes, the method and the camera.", self.body)
+        self.add_tab(
+            1, "Check",
+            "What the settings do to this image: what is removed, and what faint spots keep.",
+            self.check.page,
+        )  # fmt: skip
+
+    def add_tab(self, index: int, name: str, tooltip: str, page: Any) -> None:
+        self._pages.insert(index, page)
+        self.tabs.setTabToolTip(self.tabs.insertTab(index, name), tooltip)
+        if page not in self.page:
+            self.page.insert(0, page)
+
+    def _show_tab(self, index: int) -> None:
+        for page in self._pages:
+            page.visible = page is self._pages[index]
+        self.session.want_check(self._pages[index] is self.check.page)
 
     def begin(self) -> None:
         self._key_catcher = controls.KeyCatcher(self.native, FLIP_KEY, self.session.flip)
+        self.tabs.setCurrentIndex(0)
+        self._show_tab(0)
+        self.tabs.currentChanged.connect(self._show_tab)
         super().begin()
 
     def draw(self) -> None:
         super().draw()
-        is_checking = self.session.wants_check
-        self.body.visible, self.check.page.visible = not is_checking, is_checking
         self.check.draw()
 
 

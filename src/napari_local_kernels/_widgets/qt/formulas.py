@@ -61,4 +61,6 @@ def _typeset(formula: str) -> str:
         for letter, depth in zip(formula, depths, strict=True)
     )
     text = re.sub("[ᵢⱼ]+", r"<sub>\g<0></sub>", html.escape(text)).translate(_INDICES)
+    # In a font without serifs, γ looks like y.
+    text = re.sub("[γσ]", r'<font face="DejaVu Serif, Times New Roman"><b>\g<0></b></font>', text)
     return re.sub(r"\^\((.*?)\)", r"<sup>\1</sup>", text)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
@@ -34,8 +35,10 @@ class PlotCanvas(FigureCanvasQTAgg):
         self.setMinimumSize(1, 1)
 
     def put(self, plot: Plot) -> None:
-        self._plot = plot
-        self.redraw()
+        """Drawing takes longer than a preview, and σ changes nothing in the curves."""
+        before, self._plot = self._plot, plot
+        if not _are_alike(before, plot):
+            self.redraw()
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
@@ -80,6 +83,14 @@ class PlotCanvas(FigureCanvasQTAgg):
         """The ticks and the caption need the same room below a plot of any height."""
         bottom = min(_BELOW_AXES / max(self.height(), 1), 0.5)
         return 0.16, bottom, 0.77, 0.96 - bottom
+
+
+def _are_alike(first: Plot, second: Plot) -> bool:
+    return (list(first.lines), *first[1:]) == (list(second.lines), *second[1:]) and all(
+        np.array_equal(*pair)
+        for name, line in first.lines.items()
+        for pair in zip(line, second.lines[name], strict=True)
+    )
 
 
 def _style(axes: Axes, theme: Theme) -> None:

@@ -26,7 +26,7 @@ from ..tasks.crops import Crop
 from ..tasks.scores import Score, score_comparison
 from ..tasks.worker import Work, Worker, reason_for
 from . import reports
-from .derived import Wanted
+from .compared_layers import ComparedLayers, Finished, add_views
 from .fields import plain_filter
 from .formulas import Formulas, formulas_of
 from .preview import ComparedPreview
@@ -54,12 +54,6 @@ class Run(NamedTuple):
     source: str
     settings: Settings
     figures: dict[str, float | None]
-
-
-class _Last(NamedTuple):
-    layers: tuple[Image, ...]  #: local, MAP and their difference
-    settings: Settings
-    done: Compared
 
 
 class _ComparedSettings(LayerSettings):
@@ -94,9 +88,8 @@ class CompareSession(PreviewSession):
         self.runs: list[Run] = []
         self.scores: dict[str, Score] = {}
         self.score_note = ""
-        self._last: dict[Image, _Last] = {}  # by source
-        self._limits = weakref.WeakKeyDictionary[Image, float]()  # each difference's own
-        self._scaled: list[int] = []
+        self._last: dict[Image, Finished] = {}  # by source
+        self._layers = ComparedLayers(self.viewer, self.derived)
         self._reference: weakref.ref[Image] | None = None
         self._wants_agreement = False
         self._swept: Settings | None = None
@@ -142,13 +135,14 @@ class CompareSession(PreviewSession):
         return partial(compare_levels, levels_of(source), settings, self.view(source))
 
     def finish(self, done: dict[Image, tuple[Settings, Compared]]) -> list[Image]:
-        earlier = self._own_layers()
+        self.derived.worker.cancel()
+        earlier = self._layers.all_of(self._last.values())
         results.remove(
             self.viewer, (one for one in earlier if self.replaces_last and one not in done)
         )
         self._last = {}
         for source, (settings, compared) in done.items():
-            self._last[source] = _Last(
+            self._last[source] = Finished(
                 add_views(self.viewer, source, source.name, settings, compared), settings, compared
             )
             figures = {name: getattr(compared.figures, name) for name in _FIGURES}
@@ -182,53 +176,18 @@ class CompareSession(PreviewSession):
         return [[source, *(column[source] for column in columns)] for source in columns[0]]
 
     def _finished_rows(self) -> list[list[Image]]:
-        """For each source, its results and the differences that exist. Others are asked for."""
         in_focus = self._last.keys() >= set(self.selection.layers)
         if not (self.side_by_side and in_focus) or self._works_elsewhere():
             return []
-        chosen, missing, found = DIFFERENCES[self.differences], [], {}
-        for source, last in self._last.items():
-            if not all(layer in self.viewer.layers for layer in last.layers):
-                return []
-            found[source] = {results.DIFFERENCE: last.layers[2]}
-            for label, result in zip(results.DIFFERENCES[1:], last.layers[:2], strict=True):
-                if layer := self.derived.of(result, results.REMOVED):
-                    found[source][label] = layer
-                elif label in chosen and self.derived.was_deleted(result, results.REMOVED):
-                    return []  # it must not come back unasked
-                elif label in chosen:
-                    name = results.compared_name(label, source.name)
-                    name = results.free_name(self.viewer, name, last.settings)
-                    missing.append(Wanted(source, result, name))
-        if missing:
-            self.derived.subtract(missing)
-            return []
-        shown = {source: [each[label] for label in chosen] for source, each in found.items()}
-        self._share_scales(list(shown.values()))
-        return [[one, *self._last[one].layers[:2], *shown[one]] for one in shown]
-
-    def _share_scales(self, groups: list[list[Image]]) -> None:
-        """Differences that are seen together get one scale; once, so that the user's own stays."""
-        if (shown := [id(layer) for group in groups for layer in group]) == self._scaled:
-            return
-        self._scaled = shown
-        for group in groups:
-            limit = max(self._limits.setdefault(one, one.contrast_limits[1]) for one in group)
-            for layer in group:
-                results.set_limit(layer, limit)
+        return self._layers.rows(self._last, DIFFERENCES[self.differences])
 
     def _cannot_subtract(self, error: Exception) -> None:
         self.show_differences(results.DIFFERENCE)
         self.fail(error)
 
-    def _own_layers(self) -> list[Image]:
-        """Those of the last run, and the differences that were made of them."""
-        made = [layer for last in self._last.values() for layer in last.layers]
-        return [*made, *filter(None, (self.derived.of(one, results.REMOVED) for one in made))]
-
     def _works_elsewhere(self) -> bool:
         """Whether the grid would hide a preview, or a selected result of another run."""
-        own = self._own_layers()
+        own = self._layers.all_of(self._last.values())
         return any(
             results.role_of(layer) == results.PREVIEW
             or (
@@ -239,7 +198,7 @@ class CompareSession(PreviewSession):
             for layer in self.viewer.layers
         )
 
-    def _current(self) -> _Last | None:
+    def _current(self) -> Finished | None:
         """The last run, if it had the settings that are shown."""
         last = self._last.get(self.selection.first)
         return last if last and last.settings == self.ready.get(self.selection.first) else None
@@ -343,22 +302,3 @@ class CompareSession(PreviewSession):
         for name, scored in self.scores.items():
             for figure, value in scored._asdict().items():
                 yield "Reference", f"{figure} of {name}", "", value
-
-
-def add_views(
-    viewer: Any, source: Image, name: str, settings: Settings, done: Compared
-) -> tuple[Image, ...]:
-    """Add the local result, the MAP result and their difference."""
-    added = []
-
-    def named(label: str, own: Settings) -> str:
-        return results.free_name(viewer, results.compared_name(label, name), own)
-
-    views = zip((results.LOCAL, results.MAP), running.both_views(settings), done[:2], strict=True)
-    for label, one, levels in views:
-        record = results.record_for(source, one, results.RESULT)
-        added.append(results.result_layer(source, levels, named(label, one), record))
-    title = named(results.DIFFERENCE, settings)
-    record = results.record_for(source, settings, results.DIFFERENCE)
-    added.append(results.difference_layer(source, done.difference, done.limit, title, record))
-    return tuple(results.insert(viewer, layer) for layer in added)

@@ -24,7 +24,7 @@ from ..tasks.denoising import Denoised, Previewed, denoise_levels
 from ..tasks.point_spread import PsfRequest, Sections, sections_of
 from ..tasks.worker import Work, Worker
 from . import reports
-from .compare import add_views
+from .compared_layers import add_views
 from .denoise import DenoiseSession
 from .fields import STRENGTH
 from .layout import from_the_end

@@ -20,6 +20,8 @@ class Formulas(NamedTuple):
 
 def formulas_of(settings: Settings) -> Formulas:
     objective, step, key = (_on_blocks if in_blocks(settings) else _on_pairs)(settings)
+    if settings.channel_axis is not None:
+        key += " |…| is the RMS over the channels."
     if settings.stabiliser:
         key += " The noise of x is evened out first."
     loss, kernel = map(curves.in_symbols, (settings.loss, settings.kernel))
@@ -41,8 +43,6 @@ def _on_pairs(settings: Settings) -> tuple[str, str, str]:
         step, key = f"uᵢ = xᵢ + α {pull} (xⱼ − xᵢ)", f"{key} The step α is {settings.alpha}."
     if settings.patch != 1:
         key += " |…| is the RMS over a patch, and k the mean of the patches that hold i and j."
-    if settings.channel_axis is not None:
-        key += " |…| is the RMS over the channels."
     if settings.noise:
         key += " The noise allowance comes off t first."
     if settings.iterations > 1:
@@ -54,9 +54,7 @@ def _on_blocks(settings: Settings) -> tuple[str, str, str]:
     gain = "1 − σ² k(|c(x)|)"
     gain = f"max(0, {gain})" if settings.form == "normalized" else f"({gain})"
     key = (
-        "x: source, u: result, c: a cosine coefficient of a block of n pixels. The filter "
-        "averages the blocks."
+        "x: source, u: result, c: each cosine coefficient but the mean, in all blocks of n pixels, "
+        "which are averaged."
     )
-    if settings.channel_axis is not None:
-        key += " |…| is the RMS over the channels."
     return "½ ‖u − x‖² + (σ²/n) Σ ρ(|c(u)|)", f"c(u) = {gain} c(x)", key

@@ -60,6 +60,7 @@ class Session(Activity):
         self.ready: dict[Image, Settings] = {}
         self.description = ""
         self.remedy: diagnostics.Remedy | None = None  #: for the warning
+        self._overshoot = ""
         self._checking, self._compiling = Worker(), Worker()
         self.phase = Phase.DETACHED
         self._refusal = NO_IMAGE  # why Run is off, if it is
@@ -378,18 +379,18 @@ class Session(Activity):
             return
         source, settings = next(iter(self.ready.items()))
         warnings = {layer.name: self.settings.warnings(layer) for layer in self.ready}
-        self.warning = "\n".join([*reports.of_warnings(warnings), *self.advice()])
+        warn = partial(self._warn, settings, [*reports.of_warnings(warnings), *self.advice()])
         self._compile_ahead()
         if diagnostics.can_overshoot(settings):
-            work = self.on_crop(source, diagnostics.overshoot_warning)
-            self._checking.submit(work, partial(self._warn, diagnostics.overshoot_remedy(settings)))
+            warn(self._overshoot)  # the last one stays meanwhile, or a slider would make it flicker
+            self._checking.submit(self.on_crop(source, diagnostics.overshoot_warning), warn)
+        else:
+            warn("")
 
-    def _warn(self, remedy: diagnostics.Remedy, warning: str) -> None:
+    def _warn(self, settings: Settings, others: list[str], overshoot: str) -> None:
         # It comes first, so that it is in sight whenever its button is.
-        self.warning, self.remedy = (
-            f"{warning}\n{self.warning}".strip(),
-            remedy if warning else None,
-        )
+        self._overshoot, self.warning = overshoot, "\n".join([overshoot, *others]).strip()
+        self.remedy = diagnostics.overshoot_remedy(settings) if overshoot else None
         self.changed.emit()
 
     def _compile_ahead(self) -> None:

@@ -40,7 +40,7 @@ def compare_in_view(
         denoise_in_view(levels, level, one, region, pool) for one in running.both_views(settings)
     )
     whole = {"source": local.before, "local": local.after, "MAP": solved.after}
-    given, filtered, optimum = map(Plan.of(levels[level], settings).colours, whole.values())
+    given, filtered, optimum = map(Plan.of(accept(levels[level]), settings).colours, whole.values())
     ours, untouched = (psnr(one, optimum, value_range(given)) for one in (filtered, given))
     images = {name: image[local.shown] for name, image in whole.items()}
     return Previewed(images, Agreement(ours, untouched, settings, solved.outcome.converged))
