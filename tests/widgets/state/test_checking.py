@@ -45,7 +45,8 @@ def test_the_verdict_is_specific_and_follows_the_tick_that_it_advises(viewer, de
     before = denoise.checking.spots(denoise.in_focus, 0).lines["σ 1 px"][1]
     choose(denoise, keep_spots=True)
     assert "Tick" not in denoise.verdict
-    assert denoise.checking.spots(denoise.in_focus, 0).lines["σ 1 px"][1][-2] > before[-2] + 10
+    heights, after = denoise.checking.spots(denoise.in_focus, 0).lines["σ 1 px"]
+    assert (after - before)[heights == 3] > 10
     (result,) = run(denoise)
     np.testing.assert_allclose(
         result.data, lk.denoise(image, fast=True, keep_spots=True), atol=1e-3
