@@ -69,6 +69,36 @@ def print_flashes() -> None:
             row(str(width), str(height), *(f"{share:.0%}" for share in shares))
 
 
+def kept_of_event(region: np.ndarray, photons: float, frames: int, height: float) -> float:
+    """Of an event that stands so high in its region's trace, which has these photons at rest."""
+    shape = ndimage.gaussian_filter(region.astype(float), 0.8)
+    light = np.repeat([20 + photons * shape], 96, axis=0)
+    is_on = (np.arange(96) - 10) % 30 < frames
+    deviation = np.sqrt(light[0, region].mean() / region.sum())
+    light[is_on] += height * deviation * shape / shape[region].mean()
+    movie = exposed(light)
+    traces = (one[:, region].mean(axis=1) for one in (lk.denoise(movie, time_axis=0), movie))
+    after, before = (trace[is_on].mean() - np.median(trace[~is_on]) for trace in traces)
+    return float(after / before)
+
+
+def print_events() -> None:
+    y, x = np.mgrid[-32:32, -32:32]
+    radius = np.hypot(y, x)
+    regions = {f"a disc, {2 * size} pixels wide": radius < size for size in (3, 8, 20)}
+    regions["a ring, 3 pixels thick"] = np.abs(radius - 10) < 1.5
+    regions["a line, 2 pixels thick"] = (np.abs(y - 0.4 * x) < 1.2) & (radius < 28)
+    kinds = {
+        "a cell's spike": (80, 1, 10),
+        "a cell's long, faint rise": (80, 8, 4),
+        "a flash on the background": (0, 1, 10),
+        "a dip in the background": (0, 3, -10),
+    }
+    heading("region", *kinds)
+    for name, region in regions.items():
+        row(name, *(f"{kept_of_event(region, *kind):.0%}" for kind in kinds.values()))
+
+
 def print_hot_pixels() -> None:
     heights, rng = (3, 5, 8, 15, 50, 5000), np.random.default_rng(0)
     clean = 60 * filaments((512, 512))
@@ -101,6 +131,7 @@ if __name__ == "__main__":
     print_means()
     print_beads()
     print_flashes()
+    print_events()
     print_hot_pixels()
     for given in sys.argv[1:]:
         print_movies(Path(given))
