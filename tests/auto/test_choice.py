@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_local_kernels import Blend, Settings, compare, denoise, kernels, tune
-from scenes import error, exposed, filaments
+from scenes import cells, error, exposed, filaments
 
 
 @pytest.fixture(scope="module", params=["white", "photons"])
@@ -127,6 +127,13 @@ def test_the_fast_level_is_nearly_as_good(micrograph, rng):
     noisy = rng.normal(micrograph, 20).astype(np.float32)
     full, fast = (error(denoise(noisy, fast=fast), micrograph) for fast in (False, True))
     assert full != fast < 1.25 * full
+
+
+def test_the_fast_level_shows_no_blocks_in_a_dim_image(rng):
+    """Their edges would bend the result in every eighth column more than in the others."""
+    result = denoise(rng.poisson(3 + 3 * cells((256, 256))), fast=True)
+    bends = np.abs(np.diff(result, 2))[:, 16:240].reshape(-1, 8).mean(axis=0)
+    assert bends.max() < 2 * np.median(bends)
 
 
 def test_settings_without_a_noise_model_measure_each_image(counts):

@@ -32,10 +32,6 @@ WIENER = Cauchy(math.sqrt(0.5))
 # A pilot's gain is a half where the power is so many times the noise's. More neighbours, along
 # more axes, tell the power better.
 PILOT_THRESHOLDS = {1: 4.5, 2: 3.3, 3: 2.9, 4: 2.6}
-# Structure is rarer at high frequencies, so the threshold rises by this share of ω².
-PILOT_TILT = 0.05
-# The fast level takes larger blocks for dim images, and too few to average a false alarm away.
-TILT_IF_FAST = 0.25
 # In a plane, by a block's pixels: the share of the noise's variance that Wiener's gain assumes.
 # Small blocks serve texture, which a pilot underestimates, and large ones smooth images.
 NOISE_SHARES = {8 * 8: 0.7, 32 * 32: 1.2, 64 * 64: 1.3}
@@ -58,10 +54,14 @@ class _Tuning(NamedTuple):
     window_beta: float = 3.0  #: of Kaiser's window
     own_share: float = 0.1  #: see `Adaptation`
     strictness: float = 1.0  #: on the pilot's threshold
+    #: Structure is rarer at high frequencies, so that threshold rises by this share of ω².
+    tilt: float = 0.05
 
 
 # Fewer blocks average their edges and their false alarms away less well.
-_IN_SPARSE_STACKS = _Tuning(4.7, 0.25, 1.25)
+_IN_SPARSE_STACKS = _Tuning(window_beta=4.7, own_share=0.25, strictness=1.25)
+# The fast level takes larger blocks for dim images, where both would show most.
+_IF_FAST_AND_DIM = _Tuning(window_beta=4.7, tilt=0.25)
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,8 @@ class Estimator:
     ) -> None:
         part, sides = self.component, blocks.sides
         tuning = _IN_SPARSE_STACKS if self.shapes.is_sparse_stack else _Tuning()
+        if self.fast and self.shapes.lean and self.shapes.is_planar and max(sides) > 8:
+            tuning = _IF_FAST_AND_DIM
         spectrum, stripes = part.power(sides, self.shapes.plane, self.shapes.across)
         share = NOISE_SHARES.get(math.prod(sides), 1.0) if self.shapes.is_planar else 1.0
         if self.shapes.less_means and not self.shapes.coarse:
@@ -124,9 +126,9 @@ class Estimator:
                 for axis, side in enumerate(sides)
             ]
             threshold = self.noise_factor * PILOT_THRESHOLDS[sum(side > 1 for side in sides)]
-            is_dim = self.fast and self.shapes.lean and self.shapes.is_planar and max(sides) > 8
-            tilt = TILT_IF_FAST if is_dim else PILOT_TILT
-            factor = threshold * tuning.strictness * (1 + tilt * reduce(np.add.outer, squared))
+            factor = (
+                threshold * tuning.strictness * (1 + tuning.tilt * reduce(np.add.outer, squared))
+            )
         origin = self.origin
         if pilot is not None and self.shapes.lean and (self.fast or not self.shapes.is_planar):
             # On the pilot's own sparse grid, its blocks' edges and false alarms would be confirmed.

@@ -95,7 +95,7 @@ def for_any_channels(blend: Blend) -> Blend:
 
 def for_means(blend: Blend, *, in_depth: bool) -> Blend:
     """For the means of a movie's runs. Auto's choices for single images lie near these."""
-    weights = (("small", 0.2), ("medium", 0.2), ("grouped", -0.2), ("regrouped", 0.8))
+    weights: Weights = (("small", 0.2), ("medium", 0.2), ("grouped", -0.2), ("regrouped", 0.8))
     if in_depth and blend.across_planes:
         weights = (("small", 0.5), ("medium", 0.5))
     return replace(blend, weights=(weights,), drift=(0.0, 0.0), coarse=False, span=0)

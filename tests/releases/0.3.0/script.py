@@ -48,6 +48,7 @@ chosen = {
     "auto": (plane, auto),
     "every_estimate": (plane, auto.replace(blend=lk.Blend(weights=(every,), lean=True))),
     "fast": (plane, lk.tune(plane, fast=True, strength=0.7)),
+    "fast_and_dim": (beads, lk.tune(beads, fast=True).replace(blend=lk.Blend(lean=True))),
     "blanks": (padded, lk.tune(padded)),
     "camera": (frame, lk.tune(frame, noise_model=camera)),
     "dark_frames": (frame, lk.tune(frame, noise_model=mapped)),
