@@ -1,14 +1,16 @@
 """Auto's time and PSNR beside those of an earlier version, choosing included.
 
     git worktree add ../earlier COMMIT
-    python benchmarks/earlier.py ../earlier/src [--memory]
+    python benchmarks/earlier.py ../earlier/src [--memory] [--long]
 
 The two take turns, each in a process of its own. `--memory` adds a traced run, which is slow.
+`--long` takes a longer movie instead, which is also cut along time.
 """
 
 import sys
 import time
 import tracemalloc
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +24,14 @@ CASES = {
     "2048², one frame": ((2048, 2048), {}),
     "2048², fast": ((2048, 2048), {"fast": True}),
 }
+LONG = {"200 × 512², across time": ((200, 512, 512), {"time_axis": 0})}
 
 
 def measure(name: str, *, memory: bool) -> None:
     """Prints the seconds to choose, those in all, the PSNR, and the megabytes beside the result."""
     import napari_local_kernels as lk
 
-    shape, options = CASES[name]
+    shape, options = (CASES | LONG)[name]
     clean = 2 + 20 * filaments(shape[1:] if "time_axis" in options else shape).astype("f4")
     image = exposed(np.broadcast_to(clean, shape))
     # These load the compiled loops.
@@ -45,9 +48,9 @@ def measure(name: str, *, memory: bool) -> None:
         print((tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6)
 
 
-def main(earlier: Path, *, memory: bool) -> None:
+def main(earlier: Path, names: Iterable[str], *, memory: bool) -> None:
     heading("image", "ratio", "choosing", "in all", "PSNR", *["memory"] * memory)
-    for name in CASES:
+    for name in names:
         now, then = (
             in_new_process(f"import earlier; earlier.measure({name!r}, memory={memory})", path)
             for path in ({}, {"PYTHONPATH": str(earlier.resolve())})
@@ -60,4 +63,4 @@ def main(earlier: Path, *, memory: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), memory="--memory" in sys.argv)
+    main(Path(sys.argv[1]), LONG if "--long" in sys.argv else CASES, memory="--memory" in sys.argv)

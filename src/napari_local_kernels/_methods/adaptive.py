@@ -178,13 +178,16 @@ class AdaptiveFilter(Method):
         mixed, steps = self.blend.mixes_colours and len(image) > 1, len(parts) * len(image)
         for number, (cut, region, noises, first) in enumerate(parts):
             pixels, from_each = out[:, *cut], []
+            # A movie's chunk is mostly halo. That is not needed again, and may hold the component.
+            room = pixels[0] if len(pixels) == 1 and pixels.dtype == np.float32 else None
+            result = pixels[:, *region] if room is None else pixels[:, *region].copy()
             for index in range(len(image)):
                 step = number * len(image) + index
                 of_index = partial(
                     component_of, noises=noises, plane=self.shapes.plane, index=index, mixed=mixed,
                     shared=self.geometry.noise.shared,
                 )  # fmt: skip
-                if (component := of_index(pixels)) is None:
+                if (component := of_index(pixels, room=room)) is None:
                     continue
                 slow = means.cut(cut).of_component(of_index, origin) if means else None
                 with pool.part(step / steps, (step + 1) / steps):
@@ -194,9 +197,10 @@ class AdaptiveFilter(Method):
                 from_each.append((part, component.to_channels))
             # Only now, since each mixture is made from all channels.
             for part, units in from_each:
-                for target, unit in zip(pixels[:, *region], units, strict=True):
+                for target, unit in zip(result, units, strict=True):
                     if unit:
                         target -= part * out.dtype.type(self.share * unit)
+            pixels[:, *region] = result
         return FILTERED
 
     def _removed(

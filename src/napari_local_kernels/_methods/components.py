@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.tiles import Region
+from .._engine.tiles import Region, pieces
 from .._model.arrays import Array
 from .._model.noise_model import ChannelNoise
 from .._model.noise_power import block_power, cosine_basis, line_power
@@ -101,10 +101,12 @@ def component_of(
     *,
     mixed: bool,
     shared: float = 0.0,
+    room: Array | None = None,
 ) -> Component | None:
     """One of an image with channels first. None stands for one without noise.
 
-    ``shared`` is the correlation between the channels' noise, which only mixtures feel.
+    ``shared`` is the correlation between the channels' noise, which only mixtures feel. The
+    component's pixels go into any ``room``, which may be the image's only channel.
     """
     # The cosines across the channels are their mean and their differences.
     mixture = (cosine_basis(len(image)) if mixed else np.eye(len(image)))[index]
@@ -115,9 +117,9 @@ def component_of(
         return None
     shares /= unit**2
     levels = [noise.level for noise in noises]
-    pixels = _weighted_sum(image, levels, mixture / unit)
-    floor = max(float(shares @ [noise.floor for noise in noises]), _LEAST_VARIANCE)
     absent = find_padding(image, noises, plane)
+    pixels = _weighted_sum(image, levels, mixture / unit, room)
+    floor = max(float(shares @ [noise.floor for noise in noises]), _LEAST_VARIANCE)
     if absent is not None:
         _fill_small_holes(pixels, absent, plane)
     brightness, slope = pixels, noises[index].gain / unit
@@ -138,15 +140,18 @@ def component_of(
     )  # fmt: skip
 
 
-def _weighted_sum(image: Array, levels: Sequence[float], factors: Array) -> Array:
-    total = np.zeros(image.shape[1:], np.float32)
+def _weighted_sum(
+    image: Array, levels: Sequence[float], factors: Array, room: Array | None = None
+) -> Array:
+    total = np.empty(image.shape[1:], np.float32) if room is None else room
     # In parts, so that float64 can keep the low digits without doubling the memory.
-    rows = max(2**18 * len(total) // total.size, 1)
-    for channel, level, factor in zip(image, levels, factors, strict=True):
-        for start in range(0, len(total), rows) if factor else ():
-            part = np.subtract(channel[start : start + rows], level, dtype=np.float64)
-            part *= factor
-            total[start : start + rows] += np.clip(part, -_LARGEST, _LARGEST, out=part)
+    for at in pieces(total.shape, 2**16):
+        terms = (
+            np.clip(np.subtract(channel[at], level, dtype=np.float64) * factor, -_LARGEST, _LARGEST)
+            for channel, level, factor in zip(image, levels, factors, strict=True)
+            if factor
+        )
+        total[at] = sum(terms)
     return total
 
 
