@@ -70,7 +70,7 @@ def _fate(spots: Sequence[PlantedSpots]) -> str:
     halved = [index for index, one in enumerate(spots) if one.kept < _HALF]
     if not halved:
         least = min(one.kept for one in spots)
-        return f"keep at least {least:.0%} of their height, down to {_times(spots[0].height)}"
+        return f"keep at least {least:.0%} of their height, even at only {_times(spots[0].height)}"
     if halved[-1] == len(spots) - 1:
         return f"lose over half their height, even at {_times(spots[-1].height)}"
     low, high = spots[halved[-1] : halved[-1] + 2]
@@ -79,4 +79,4 @@ def _fate(spots: Sequence[PlantedSpots]) -> str:
 
 
 def _times(height: float) -> str:
-    return "the size of the noise" if height == 1 else f"{figure(height, 2)} times the noise"
+    return "the height of the noise" if height == 1 else f"{figure(height, 2)} times the noise"

@@ -241,8 +241,10 @@ class AdaptiveFilter(Method):
             removed = in_blocks(component, origin, chunk.outer)
         if component.filled is not None:
             removed[np.isnan(component.image[chunk.outer])] = np.nan
+        # Blocks that reach through planes or frames draw a faint bead better than its raw pixels.
+        faint_beads = shapes.lean and shapes.is_planar
         Spots(component, shapes.plane, factor, pool).give_back(
-            removed, chunk.outer, faint_beads=shapes.lean
+            removed, chunk.outer, faint_beads=faint_beads
         )
         if self._finds_events:
             events = Events(component, shapes.plane, shapes.time or 0, origin, factor, pool)

@@ -69,9 +69,8 @@ class BlockShapes:
         return tuple(axis for axis in self.across if self.lean and axis is not None)
 
     @property
-    def is_sparse_stack(self) -> bool:
-        """Blocks overlap twofold through planes or frames, and see the specimen itself."""
-        return self.lean and not (self.is_planar or self.less_means)
+    def is_sparse_volume(self) -> bool:
+        return self.lean and self.depth is not None and self.time is None
 
     def of_crops(self, axes: Sequence[int], shape: tuple[int, ...]) -> "BlockShapes":
         """For crops along a first axis, which have only these of the image's axes."""

@@ -59,7 +59,7 @@ class _Tuning(NamedTuple):
 
 
 # Fewer blocks average their edges and their false alarms away less well.
-_IN_SPARSE_STACKS = _Tuning(window_beta=4.7, own_share=0.25, strictness=1.25)
+_IN_SPARSE_VOLUMES = _Tuning(window_beta=4.7, own_share=0.25, strictness=1.25)
 # The fast level takes larger blocks for dim images, where both would show most.
 _IF_FAST_AND_DIM = _Tuning(window_beta=4.7, tilt=0.25)
 
@@ -112,7 +112,7 @@ class Estimator:
         consume: Callable[[Region, Array], object],
     ) -> None:
         part, sides = self.component, blocks.sides
-        tuning = _IN_SPARSE_STACKS if self.shapes.is_sparse_stack else _Tuning()
+        tuning = _IN_SPARSE_VOLUMES if self.shapes.is_sparse_volume else _Tuning()
         if self.fast and self.shapes.lean and self.shapes.is_planar and max(sides) > 8:
             tuning = _IF_FAST_AND_DIM
         spectrum, stripes = part.power(sides, self.shapes.plane, self.shapes.across)

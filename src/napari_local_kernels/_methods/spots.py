@@ -30,7 +30,7 @@ _IN_RESIDUAL, _IN_TIME = (4.5, 6.0), (3.75 * math.sqrt(2), 5.0 * math.sqrt(2))
 # A bead must stand out further: its raw height counts by this share.
 _BEAD_SHARE = 0.7
 # For faint beads it counts further, up to this multiple of what the filter has taken from it.
-_LOSS_FACTOR = {False: 0.0, True: 3.0}
+_LOSS_FACTOR = 2.0
 _TILE_PIXELS, _SPECTRUM_SIDE = 2**18, 16
 _LINES = np.array([(3, 0), (0, 3), (2, 2), (2, -2), (3, 1), (3, -1), (1, 3), (1, -3)], np.intp)
 #: Places in a flattened array, and values for them.
@@ -63,7 +63,7 @@ class Spots:
                 _zero_if_absent(self._component.image[at]), _FINDING, nearest=True
             )
             beads = self._above_ridges(beads, self._least(_IN_RESIDUAL))
-            beads = np.clip(_LOSS_FACTOR[faint_beads] * height, _BEAD_SHARE * beads, beads)
+            beads = np.clip(_LOSS_FACTOR * height if faint_beads else 0, _BEAD_SHARE * beads, beads)
             np.copyto(height, beads, where=beads > np.abs(height))
             cover = self._cover(height, at, _IN_RESIDUAL)
             return None if cover is None else cover * self._smoothed(residual)
