@@ -75,18 +75,18 @@ def _rounded(curve: curves.Curve) -> str:
 
 
 def _of_axes(plan: Plan) -> str:
-    text = ("Each line", "Each plane", "Each volume")[len(plan.axes) - 1]
-    text = f"{text} was filtered" if plan.separate_axes else "It was filtered"
-    text += f" in {len(plan.axes)}-D"
-    if plan.spacing and len(set(plan.spacing)) > 1:
-        text += f", with steps in the ratio {' : '.join(figure(plan.steps[a]) for a in plan.axes)}"
-    blend = plan.settings.blend
-    if frames := plan.reach_in_frames:
+    blend, frames, axes = plan.settings.blend, plan.reach_in_frames, plan.axes
+    if blend and len(axes) > 2 and not blend.across_planes and not plan.settings.psf:
+        text = f"Each plane was filtered {'apart from the other planes' if frames else 'by itself'}"
+    else:
+        text = ("Each line", "Each plane", "Each volume")[len(axes) - 1]
+        text = f"{text if plan.separate_axes else 'It'} was filtered in {len(axes)}-D"
+        if plan.spacing and len(set(plan.spacing)) > 1:
+            text += f", with steps in the ratio {' : '.join(figure(plan.steps[a]) for a in axes)}"
+    if frames:
         text += f", together with up to {frames} frames before and after each frame"
     if plan.shared_channels > 1:
         text += ", with its channels together"
-    if blend and len(plan.axes) > 2 and not blend.across_planes and not plan.settings.psf:
-        text += ", although the blocks were kept within single planes"
     return f"{text}."
 
 

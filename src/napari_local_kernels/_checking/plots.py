@@ -23,7 +23,7 @@ def spot_curves(spots: Sequence[PlantedSpots], channel: int) -> dict[str, tuple[
     kinds: dict[str, list[tuple[float, float]]] = {}
     for one in sorted(spots, key=lambda one: one.brief):
         if one.channel == channel:
-            name = f"σ {one.width:g} px{_BRIEF if one.brief else ''}"
+            name = f"width {one.width:g} px{_BRIEF if one.brief else ''}"
             kinds.setdefault(name, []).append((one.height, 100 * one.kept))
     return {name: (np.array(rows)[:, 0], np.array(rows)[:, 1]) for name, rows in kinds.items()}
 

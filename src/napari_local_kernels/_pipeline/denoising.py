@@ -63,7 +63,9 @@ class Denoise(SettingsVerb):
                 f"  wrote {run.job.outputs['result']} ({run.dtype_of('result')}) in "
                 f"{time.perf_counter() - start:.1f} s"
             )
-            if count := sum(outcome.outliers for outcome in outcomes):
+            count = sum(outcome.outliers for outcome in outcomes)
+            # Where there is no noise, every sharp detail stands out.
+            if count and (plan.settings.sigma or plan.settings.remove_outliers):
                 run.tracker.say(f"  {_outliers_in_words(count, plan.settings.remove_outliers)}")
             if frames := plan.reach_in_frames:
                 run.tracker.say(f"  each frame draws on up to {frames} frames before and after it")

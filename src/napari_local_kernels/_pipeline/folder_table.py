@@ -21,7 +21,7 @@ class FolderTable:
     def add(self, label: str, notes: ImageNotes, error: Exception | None = None) -> None:
         self._rows[as_cell(label)] = [
             label, "failed" if error else "written", notes.noise, notes.noise_in_detail,
-            "\n".join(notes.warnings), str(error or ""),
+            "\n".join([*notes.warnings, *notes.advice]), str(error or ""),
         ]  # fmt: skip
 
     def add_finished(self, label: str) -> None:

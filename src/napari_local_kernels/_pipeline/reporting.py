@@ -38,6 +38,12 @@ class ImageNotes:
     noise: str = ""  #: the standard deviation in each channel
     noise_in_detail: str = ""
     warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+
+
+def is_advice(line: str) -> bool:
+    """Whether a line of the report points to an option."""
+    return "`" in line
 
 
 class Reporter:
@@ -66,7 +72,7 @@ class Tracker:
     """Turns the progress of each stage into positions in the whole run."""
 
     def __init__(self, reporter: Reporter, total: int) -> None:
-        self.say, self.notes = reporter.say, ImageNotes()
+        self.notes = ImageNotes()
         #: Tells the reporter's exception from a file's, which may be of the same type.
         self.cancelled = False
         self._reporter = reporter
@@ -77,7 +83,11 @@ class Tracker:
     def begin(self, label: str, text: str) -> None:
         """Head the lines about one image."""
         self._label = label
-        self.say(f"{label}{text}")
+        self._reporter.say(f"{label}{text}")
+
+    def say(self, text: str) -> None:
+        self.notes.advice += [line.strip() for line in text.splitlines() if is_advice(line)]
+        self._reporter.say(text)
 
     def warn(self, text: str) -> None:
         self.notes.warnings.append(text)

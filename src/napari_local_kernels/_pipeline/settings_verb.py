@@ -76,12 +76,14 @@ def _announce(plan: Plan, run: Run) -> None:
     text = f"  filtering along {''.join(letters[axis] for axis in plan.axes)}"
     if extent:
         text += f", {extent} {' x '.join(str(sides[axis]) for axis in plan.axes)}"
-    if plan.time_axis is not None:
+    if plan.time_axis is not None and plan.reach_in_frames:
         text += f", with neighbouring frames along {letters[plan.time_axis]}"
     if plan.channel_axis is not None:
         text += f", with weights shared along {letters[plan.channel_axis]}"
     # These two would fill the screen. The result's record has them.
     say(f"{text}\n  {plan.settings.replace(noise_model=None, blend=None, levels=None)!r}")
+    if plan.declines_frames:
+        say("  `across_time` is not used: the neighbouring frames differ too much")
     if model := plan.settings.noise_model:
         say("\n".join(f"  noise: {line}" for line in noise_in_words(model, run.job.image)))
     for axis in plan.axes if extent and isinstance(getattr(plan.settings, extent), int) else ():

@@ -124,6 +124,13 @@ class Plan(Layout):
             return 0
         return min(self.halo[self.time_axis], self.shape[self.time_axis] - 1)
 
+    @property
+    def declines_frames(self) -> bool:
+        """Whether neighbouring frames were asked for, and Auto does better without them."""
+        if self.time_axis is None or self.shape[self.time_axis] == 1 or self.reach_in_frames:
+            return False
+        return bool(self.settings.sigma and self.settings.blend)
+
     @cached_property
     def of_means(self) -> "Plan | None":
         """The plan for the means of a movie's runs, if the method takes a slow part."""

@@ -4,8 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import napari
+from napari.layers import Image
 from npe2 import PluginManifest
+from qtpy.QtCore import QTimer
 
+from .layers import results
+from .layers.origin import origin_of
 from .layers.reading import read_layers
 from .qt.main_window import make_room
 
@@ -18,11 +22,40 @@ def launch(file: Path | None) -> None:
     layers = [] if file is None else read_layers(file)
     viewer = napari.Viewer()
     if file is None:
-        viewer.open_sample(_PLUGIN, "micrograph")
+        open_placeholder(viewer)
     for data, options, _ in layers:
         viewer.add_image(data, **options)
     dock_widgets(viewer)
     napari.run()
+
+
+def open_placeholder(viewer: Any) -> None:
+    """A sample that gives way to the user's first image, unless something was made of it.
+
+    It has no pixel size, so a calibrated image would be a speck in its corner.
+    """
+    (sample,) = viewer.open_sample(_PLUGIN, "micrograph")
+
+    def give_way() -> None:
+        kept = (one for one in viewer.layers if results.role_of(one) != results.PREVIEW)
+        others = [one for one in kept if one is not sample]
+        if others and sample in viewer.layers and all(map(_was_opened, others)):
+            viewer.layers.events.inserted.disconnect(later)
+            results.remove(viewer, [*results.made_from(viewer, sample), sample])
+            viewer.reset_view()
+
+    def later(_: Any) -> None:
+        QTimer.singleShot(0, give_way)  # the list must not change within its own event
+
+    viewer.layers.events.inserted.connect(later)
+
+
+def _was_opened(layer: Any) -> bool:
+    if not isinstance(layer, Image) or results.role_of(layer) or layer.source.parent:
+        return False
+    if layer.source.sample:
+        return bool(layer.source.sample != (_PLUGIN, "reference"))  # it goes with the placeholder
+    return bool(layer.source.path or origin_of(layer))
 
 
 def dock_widgets(viewer: Any) -> None:

@@ -46,7 +46,7 @@ def test_what_is_typed_arrives_unrounded_and_stays_as_typed(viewer, source, deno
     assert denoise.form.preset.current_choice == "Auto"
     pick(denoise.layer_box, "cells")
     assert denoise.form.fold_button.text.endswith("Settings: Bilateral, changed")
-    assert denoise.form.fields["gamma"].text.value == "0.123456789012"
+    assert denoise.form.fields["gamma"].value == 0.123456789012
 
     window = denoise.form.fields["window"]
     window.slider.value = window.slider.min
@@ -241,3 +241,13 @@ def test_the_rest_of_a_message_is_a_click_away(denoise):
         "One. Two.",
         "Done. Well.\nMore to say.",
     )
+
+
+def test_a_long_number_is_shown_short_and_kept_whole(source, compare):
+    compare.session.settings.set("gamma", 249.779468123)
+    fill(compare, sigma="0.123456789")
+    gamma, sigma = (compare.form.fields[name] for name in ("gamma", "sigma"))
+    assert (gamma.text.value, sigma.text.value) == ("249.779", "0.123456789")
+    assert gamma.value == shown_settings(compare).gamma == 249.779468123
+    fill(compare, gamma="249.779")
+    assert shown_settings(compare).gamma == 249.779

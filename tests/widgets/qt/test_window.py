@@ -35,6 +35,7 @@ from driving import (
 from fresh_python import run_python
 from napari_local_kernels._cli.main import main
 from napari_local_kernels._settings.fields import MAX_PASSES
+from napari_local_kernels._widgets.launch import open_placeholder
 
 CONTRIBUTIONS = PluginManifest.from_distribution(PLUGIN).contributions
 NAMES = [widget.display_name for widget in CONTRIBUTIONS.widgets]
@@ -263,3 +264,18 @@ def test_the_process_exits_when_its_viewers_close_during_a_run():
         napari.run()
         """
     )
+
+
+@pytest.mark.parametrize(
+    ("opened", "is_drawn_on", "stays"),
+    [("nuclei", False, False), ("nuclei", True, True), ("reference", False, True)],
+)
+def test_the_first_sample_gives_way_unless_in_use(viewer, plugin, qapp, opened, is_drawn_on, stays):
+    open_placeholder(viewer)
+    whole = camera_of(viewer).zoom
+    if is_drawn_on:
+        viewer.add_points([[1, 1]])
+    viewer.open_sample(PLUGIN, opened)
+    wait(0.05)
+    assert ("micrograph" in viewer.layers) == stays
+    assert (camera_of(viewer).zoom < 2 * whole) == stays

@@ -42,10 +42,10 @@ def test_the_verdict_is_specific_and_follows_the_tick_that_it_advises(viewer, de
     assert denoise.verdict == ""
     assert "times the noise lose over half their height. Tick Keep spots" in check(denoise)
     assert denoise.checking.methods == lk.check(image, fast=True).methods
-    before = denoise.checking.spots(denoise.in_focus, 0).lines["σ 1 px"][1]
+    before = denoise.checking.spots(denoise.in_focus, 0).lines["width 1 px"][1]
     choose(denoise, keep_spots=True)
     assert "Tick" not in denoise.verdict
-    heights, after = denoise.checking.spots(denoise.in_focus, 0).lines["σ 1 px"]
+    heights, after = denoise.checking.spots(denoise.in_focus, 0).lines["width 1 px"]
     assert (after - before)[heights == 3] > 10
     (result,) = run(denoise)
     np.testing.assert_allclose(
@@ -59,7 +59,7 @@ def test_the_methods_are_those_of_the_result_and_not_of_later_settings(
     choose(bilateral, window=5)
     run(bilateral)
     choose(bilateral, window=7)
-    assert "Run again" in check(bilateral)
+    assert "Press Run" in check(bilateral)
     assert bilateral.checking.methods.count("window 5 px") == 2
     composite[0].name = "other"
     bilateral.save_report(tmp_path / "report.html")

@@ -7,6 +7,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 import napari_local_kernels as lk
 from driving import (
     NOISE,
+    camera_of,
     choose,
     grid_of,
     noisy_steps,
@@ -230,3 +231,29 @@ def test_runs_are_listed_and_may_replace_each_other(viewer, source, compare, tmp
     assert {row["plot"] for row in rows} == {"Curves", "Convergence", "Agreement", "Run"}
     psnrs = [float(row["value"]) for row in rows if row["series"] == "psnr"]
     assert psnrs == [lk.compare(source.data, one.settings).psnr for one in compare.runs]
+
+
+def test_the_zoom_survives_the_grid_while_another_widget_is_open(
+    viewer, source, bilateral, compare
+):
+    camera, whole = camera_of(viewer), camera_of(viewer).zoom
+    camera.center, camera.zoom = (0, 20, 30), 5 * whole
+    for shown in (True, False):
+        compare.show_preview(shown)
+        settle(compare)
+        bilateral.rearrange()
+        assert grid_of(viewer).enabled == shown
+        assert camera.center[1:] == (20, 30)
+    assert camera.zoom == pytest.approx(5 * whole)
+
+
+def test_the_axis_and_the_colours_stay_while_the_sliders_move(source, compare):
+    compare.show_preview(True)
+    seen = []
+    for gamma, sigma in ((NOISE / 2, 0.5), (2 * NOISE, 1)):
+        choose(compare, gamma=gamma, sigma=sigma)
+        seen.append((compare.plots["Curves"].lines["k(t)"][0][-1], compare.scale_note))
+    assert seen[0] == seen[1]
+    assert "Full colour" in compare.scale_note
+    choose(compare, gamma=(beyond := 1.5 * seen[0][0]))
+    assert compare.plots["Curves"].lines["k(t)"][0][-1] > beyond

@@ -15,7 +15,7 @@ from ..._settings import channels
 from ..._settings.layout import Layout
 from ..._settings.settings import Settings
 from .axes import axis_letters, place_of_channels
-from .origin import composites, origin_of
+from .origin import channel_of, composites, origin_of
 
 _DIFFERENT = "The selected layers have different settings. Select one of them."
 
@@ -47,7 +47,7 @@ def for_one_channel(settings: Settings, index: int) -> Settings:
 
 def own_part(saved: Settings, layer: Image, layout: Layout) -> Settings:
     """Of settings for several channels, that of the one which the layer shows."""
-    index = getattr(origin_of(layer), "channel", None)
+    index = channel_of(layer)
     if index is None or index >= channels.channel_count(saved) or not on_layout(saved, layout)[1]:
         return saved
     return for_one_channel(saved, index)

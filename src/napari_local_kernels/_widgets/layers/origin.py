@@ -37,6 +37,7 @@ class Origin(NamedTuple):
 _looked_up: weakref.WeakKeyDictionary[Image, tuple[Any, Origin | None]] = (
     weakref.WeakKeyDictionary()
 )
+_split = weakref.WeakKeyDictionary[Image, tuple[object, int]]()
 
 
 def origin_of(layer: Image) -> Origin | None:
@@ -56,18 +57,36 @@ def origin_of(layer: Image) -> Origin | None:
     return _looked_up[layer][1]
 
 
+def note_channels(layers: list[Image]) -> None:
+    """These were split from one layer, which may have no file to tell so."""
+    image = object()
+    _split.update({layer: (image, index) for index, layer in enumerate(layers)})
+
+
+def channel_of(layer: Image) -> int | None:
+    """Which channel of its image a layer is, if it is known to be one."""
+    return _place_of(layer)[1]
+
+
+def _place_of(layer: Image) -> tuple[object, int | None]:
+    if origin := origin_of(layer):
+        return (origin.path, origin.series), origin.channel
+    return _split.get(layer, (None, None))
+
+
 def composites(layers: list[Image]) -> list[tuple[Image, ...]]:
     """The layers that are the channels of one image, for each image that has several."""
     found: list[dict[int, Image]] = []
     latest: dict[Any, dict[int, Image]] = {}
     for layer in layers:
-        if (origin := origin_of(layer)) and origin.channel is not None:
-            image = origin.path, origin.series, layer.data.shape
+        whole, channel = _place_of(layer)
+        if channel is not None:
+            image = whole, layer.data.shape
             # A channel that comes again belongs to a second opening of the file.
-            if image not in latest or origin.channel in latest[image]:
+            if image not in latest or channel in latest[image]:
                 latest[image] = {}
                 found.append(latest[image])
-            latest[image][origin.channel] = layer
+            latest[image][channel] = layer
     return [tuple(channels.values()) for channels in found if len(channels) > 1]
 
 

@@ -46,7 +46,12 @@ def read_layers(path: Path) -> list[LayerData]:
 
 
 def channel_title(image: str, channel_name: str, index: int) -> str:
-    return f"{image} {channel_name or f'C{index + 1}'}"
+    return f"{image} {channel_name or channel_label(index)}"
+
+
+def channel_label(index: int) -> str:
+    """Layers and messages count channels from 1, as Fiji does."""
+    return f"C{index + 1}"
 
 
 def shared_name(names: Sequence[str]) -> str:

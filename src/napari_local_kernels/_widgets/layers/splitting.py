@@ -11,7 +11,7 @@ from . import results
 from .axes import axes_of, calibrate, channel_axis_of, without_axis
 from .colours import look_of_channel
 from .geometry import levels_of
-from .origin import ORIGIN_KEY, origin_of
+from .origin import ORIGIN_KEY, note_channels, origin_of
 from .reading import MOST_CHANNELS, channel_title
 
 
@@ -55,6 +55,7 @@ def calibrate_and_split(viewer: Any, source: Image) -> list[Image]:
                 results.channel_of_result(whole, part, _channel(whole, axis, index), split)
             )
             part.visible = part.visible and not (added[-1].visible and results.shows_through(part))
+    note_channels(parts)
     # The old layers go first: they have another axis, and other units.
     for layer in (*made, source):
         viewer.layers.remove(layer)

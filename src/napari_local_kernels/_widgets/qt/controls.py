@@ -110,6 +110,7 @@ class Typed(ValuedContainerWidget[Any]):
     def __init__(self, name: str, label: str, tooltip: str, parse: Callable[[str], Any]) -> None:
         self._parse, tooltip = parse, wrapped(tooltip)
         self._stops: Sequence[float] = ()
+        self._exact: dict[str, Any] = {}  # the value that was set, by its rounded text
         self.slider = widgets.Slider(readout=False, visible=False, tooltip=tooltip)
         self.text = widgets.LineEdit(tooltip=tooltip)
         super().__init__(
@@ -133,20 +134,25 @@ class Typed(ValuedContainerWidget[Any]):
         return self
 
     def get_value(self) -> Any:
-        text = self.text.value
+        if (text := self.text.value) in self._exact:
+            return self._exact[text]
         try:
             return self._parse(text.strip())
         except ValueError as error:
             return Unreadable(text, f"{self.label} must be {error}, got {text!r}")
 
     def set_value(self, value: Any) -> None:
-        self.text.value = as_text(value)
+        text = as_text(_rounded(value))
+        self._exact = {} if text == as_text(value) else {text: value}
+        self.text.value = text
         self.text.native.setCursorPosition(0)
 
     def _slid(self, index: int) -> None:
         self.set_value(self._stops[index])
 
     def _typed(self, text: str) -> None:
+        if text not in self._exact:
+            self._exact = {}
         self._place_slider()
         self.changed.emit(text)
 
@@ -155,6 +161,13 @@ class Typed(ValuedContainerWidget[Any]):
         if self._stops and not isinstance(value, str | Unreadable):
             with self.slider.changed.blocked():
                 self.slider.value = int(np.abs(np.subtract(self._stops, np.max(value))).argmin())
+
+
+def _rounded(value: Any) -> Any:
+    """To the digits that a box has room for."""
+    if type(value) is tuple:
+        return tuple(map(_rounded, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
 
 
 def as_text(value: Any) -> str:

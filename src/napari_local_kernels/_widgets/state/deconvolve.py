@@ -18,7 +18,7 @@ from ..._running.psf_fitting import for_channels
 from ..._settings.settings import Settings
 from ..layers.contrast import fit_contrast, highest_shown
 from ..layers.geometry import levels_of, placement
-from ..layers.origin import origin_of
+from ..layers.origin import channel_of, origin_of
 from ..tasks.comparing import Compared, compare_levels
 from ..tasks.denoising import Denoised, Previewed, denoise_levels
 from ..tasks.point_spread import PsfRequest, Sections, sections_of
@@ -126,7 +126,7 @@ class DeconvolveSession(DenoiseSession):
         return found
 
     def keywords(self) -> dict[str, Any]:
-        layers = sorted(self.ready, key=lambda one: getattr(origin_of(one), "channel", 0) or 0)
+        layers = sorted(self.ready, key=lambda one: channel_of(one) or 0)
         first, typed = self.ready[layers[0]], self.settings.choice(layers[0]).typed
         psfs = [self.ready[layer].psf for layer in layers]
         keywords = {name: value for name, value in typed.items() if name != "curve"}

@@ -131,7 +131,7 @@ class DenoiseSession(PreviewSession):
         text = self.checking.verdict(source, channel)
         is_earlier = text and self._to_check().get(source) != self.ready.get(source)
         return (
-            f"{text} This is about the result; Run again for the new settings."
+            f"{text} This check used the last run's settings. Press Run to check the new ones."
             if is_earlier
             else text
         )
@@ -253,8 +253,9 @@ class DenoiseSession(PreviewSession):
     def _check(self, source: Image, settings: Settings) -> Work:
         noise, warnings = self.settings.noise_model(source), self.settings.warnings(source)
         assert noise is not None  # it comes with the settings that are ready
+        names = self.settings.channel_labels(source)
         return partial(
-            checking.gather, levels_of(source)[0], settings, noise, source.name, warnings
+            checking.gather, levels_of(source)[0], settings, noise, source.name, names, warnings
         )
 
     def _make_maps(self, role: str) -> None:

@@ -46,7 +46,7 @@ class Display:
         self._order: list[Any] = []
         self._was_on = False
         self._close_up: tuple[Any, float] | None = None
-        self._panels: Any = self._grid.enabled and self._grid.shape
+        self._panels: Any = None  # in which the close-up was seen
 
     def in_place(self, shown: Mapping[Image, Image]) -> None:
         """Show one layer for each source."""
@@ -125,20 +125,23 @@ class Display:
     def _note_close_up(self) -> None:
         """Where the user looks, and how closely, before the panels change."""
         if self._close_up is None and self._viewer.layers:
+            self._panels = self._grid.enabled and self._grid.shape
             centre, zoom = self._camera.center, self._camera.zoom
             self._viewer.fit_to_view()
             self._close_up = centre, zoom / self._camera.zoom
             self._camera.center, self._camera.zoom = centre, zoom
 
     def _fit(self, panels: Any) -> None:
-        """Show all of the image in panels of a new size, or the part that was zoomed in on."""
+        """Show all of the image in panels of a new size, or the part that was zoomed in on.
+
+        Panels that another widget has made are left as they are.
+        """
         close_up, self._close_up = self._close_up, None
-        if self._panels != panels and self._viewer.layers:
+        if close_up and self._panels != panels and self._viewer.layers:
             self._viewer.fit_to_view()
-            if close_up and close_up[1] > _ZOOMED_IN:
+            if close_up[1] > _ZOOMED_IN:
                 self._camera.center = close_up[0]
                 self._camera.zoom *= close_up[1]
-        self._panels = panels
 
     def _leave_grid(self) -> None:
         """Until all is in place. napari would build every panel anew after each single change."""

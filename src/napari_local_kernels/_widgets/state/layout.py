@@ -45,7 +45,7 @@ def describe(plan: Plan, layer: Image) -> str:
         unit = axes_of(layer)[plan.axes[-1]].unit or ""
         steps = " × ".join(f"{step:.3g}" for step in plan.spacing)
         text += f"{' of' if extent else ', with voxels of'} {steps} {unit}".rstrip()
-    if plan.time_axis is not None:
+    if plan.time_axis is not None and plan.reach_in_frames:
         text += f", using the neighbouring frames along {axis_names(layer)[plan.time_axis]}"
     apart = [names[axis] for axis in plan.separate_axes]
     text += f", and never across {', '.join(apart)}." if apart else "."
@@ -54,6 +54,8 @@ def describe(plan: Plan, layer: Image) -> str:
             text += f" A wider {extent} would reach the next step along {names[axis]}."
         elif axis in unused:
             text += f" Auto also tried 3-D, but the planes along {names[axis]} differ too much."
+    if plan.declines_frames:
+        text += " Auto also tried the neighbouring frames, but they differ too much."
     return text
 
 

@@ -29,6 +29,8 @@ from . import reports
 _MOST_PIXELS, _FIRST_PIXELS = 2**24, 2**17
 #: What a draft changes, each beyond so many pixels, where it saves a tenth of a second.
 _DRAFTS = {"fast": (True, 2**17), "find_outliers": (False, 2**20)}
+#: Full colour, in deviations of the noise. Two results differ by less than either has removed.
+_LIMIT_OF_REMOVED, _LIMIT_BETWEEN_RESULTS = 2.5, 0.5
 
 
 class _Request(NamedTuple):
@@ -188,13 +190,13 @@ class Preview:
         if self._layers.keys() != pixels.keys():
             with self._changing_layers():
                 self._replace_layers(pixels)
-        for source in self._shown:
+        for source, (request, _) in self._shown.items():
             for panel in panels:
                 _move(
                     self._layers[source, panel], pixels[source, panel], self._place(source, panel)
                 )
             # Differences that are seen together have one scale, so that they can be compared.
-            limits = [display_limit(pixels[source, panel]) for panel in self._differences]
+            limits = [_limit(panel, request, pixels[source, panel]) for panel in self._differences]
             for panel in self._differences:
                 results.set_limit(self._layers[source, panel], max(limits))
         self._looks = {}
@@ -260,6 +262,16 @@ def _pixels_of(panel: str, source: Image, seen: Previewed) -> Array:
     first, *second = (seen.images[name] for name in panel.split(" − "))
     pixels: Array = results.as_difference(source, subtract(first, *second)) if second else first
     return pixels
+
+
+def _limit(panel: str, request: _Request, difference: Array) -> float:
+    """Tied to the noise where that is known, so that the colours show what a slider does."""
+    model = None if request.level else request.noise
+    noises = model.channels if model else ()
+    if model and model.axis is not None and model.axis < len(request.region):
+        noises = noises[request.region[model.axis]]
+    factor = _LIMIT_BETWEEN_RESULTS if panel == results.DIFFERENCE else _LIMIT_OF_REMOVED
+    return factor * max((one.std for one in noises), default=0) or display_limit(difference)
 
 
 def _set_look(layer: Image, limits: Sequence[float], source: Image) -> None:

@@ -12,6 +12,7 @@ from ..._noise.in_words import figure
 from ..._running.agreement import agreement_in_words
 from ..._settings.fields import FIELDS
 from ..._settings.settings import Settings
+from ..layers.reading import channel_label
 from ..layers.results import DIFFERENCE, REMOVED, REMOVED_SIGNAL, UNCERTAINTY
 from ..tasks.comparing import Agreement, Compared
 from ..tasks.denoising import Denoised
@@ -44,7 +45,11 @@ def of_denoised(done: dict[str, tuple[Settings, Denoised]]) -> str:
     if frames := max(one.reach_in_frames for _, one in done.values()):
         lines.append(f"Each frame depends on up to {frames} frames before and after it.")
     for removed in (False, True):
-        counts = (one.outliers for s, one in done.values() if s.remove_outliers == removed)
+        counts = (
+            one.outliers
+            for settings, one in done.values()
+            if settings.remove_outliers == removed and (removed or settings.sigma)
+        )
         if count := sum(counts):
             lines.append(_of_outliers(count, removed))
     for settings, outcome in outcomes:
@@ -66,7 +71,7 @@ def of_most_removed(shares: Mapping[str, float | None]) -> str:
 def of_noise(models: Mapping[str, NoiseModel | None]) -> str:
     """By the names of the layers."""
     stds = {
-        name if len(model.channels) == 1 else f"channel {index}": noise.std
+        name if len(model.channels) == 1 else channel_label(index): noise.std
         for name, model in models.items()
         if model
         for index, noise in enumerate(model.channels)
@@ -95,12 +100,12 @@ def of_scales(limits: Sequence[float], roles: Collection[str | None]) -> str:
     return f"Red: {brighter}. Blue: it is darker. Full colour is ±{ends} grey levels."
 
 
-def of_warnings(warnings: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each once, with the names of its layers unless it holds for all."""
+def of_layers(texts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each text once, with the names of its layers unless it holds for all."""
     lines = []
-    for warning in dict.fromkeys(warning for each in warnings.values() for warning in each):
-        names = [name for name, each in warnings.items() if warning in each]
-        lines.append(f"{', '.join(names)}: {warning}" if len(names) < len(warnings) else warning)
+    for text in dict.fromkeys(text for each in texts.values() for text in each):
+        names = [name for name, each in texts.items() if text in each]
+        lines.append(f"{', '.join(names)}: {text}" if len(names) < len(texts) else text)
     return lines
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from napari.layers import Image
 from psygnal import Signal
 
-from ..layers.origin import composites, origin_of
+from ..layers.origin import channel_of, composites
 from ..layers.reading import shared_name
 from ..layers.results import PREVIEW, role_of, source_of
 
@@ -69,7 +69,7 @@ class Selection:
     def channels_with(self, layer: Image) -> list[Image]:
         """All channels of the layer's image in their order; only itself if some are missing."""
         for channels in self._composites():
-            by_index = {getattr(origin_of(one), "channel", None): one for one in channels}
+            by_index = {channel_of(one): one for one in channels}
             if layer in channels and set(by_index) == set(range(len(channels))):
                 return [by_index[index] for index in range(len(channels))]
         return [layer]

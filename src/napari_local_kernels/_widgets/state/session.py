@@ -342,17 +342,20 @@ class Session(Activity):
         if self.phase is Phase.DETACHED:
             return
         before = self.ready, self._refusal
-        self.ready, self.description, reason = {}, "", "" if self.selection.layers else NO_IMAGE
-        found = {}
+        self.ready, reason = {}, "" if self.selection.layers else NO_IMAGE
+        plans = {}
         for source in self.selection.layers:
             try:
-                found[source] = self._checked(source)
+                plans[source] = self._checked(source)
             except (TypeError, ValueError) as error:
                 is_alone = len(self.selection.layers) == 1
                 reason = reason or (str(error) if is_alone else f"{source.name}: {error}")
         self._refusal = reason
-        if not reason and all(found.values()):
-            self.ready = {source: settings for source, settings in found.items() if settings}
+        found = {source: plan for source, plan in plans.items() if plan}
+        described = {source.name: [describe(plan, source)] for source, plan in found.items()}
+        self.description = "\n".join(reports.of_layers(described))
+        if not reason and len(found) == len(plans):
+            self.ready = {source: plan.settings for source, plan in found.items()}
         if (self.ready, self._refusal) != before or not self.ready:
             self.warning, self.remedy = reason, None
             self._look_ahead()
@@ -361,7 +364,7 @@ class Session(Activity):
             self.run()
         self.changed.emit()
 
-    def _checked(self, source: Image) -> Settings | None:
+    def _checked(self, source: Image) -> Plan | None:
         if (settings := self.settings.settings(source)) is None:
             return None
         plan = Plan.of(levels_of(source)[0], settings)
@@ -369,8 +372,7 @@ class Session(Activity):
             settings.kernel
         ):
             raise ValueError("This kernel is 0, so the local filter does nothing. Use first order.")
-        self.description = self.description or describe(plan, source)
-        return settings
+        return plan
 
     def _look_ahead(self) -> None:
         """Compile for the new settings, and warn of what they would do."""
@@ -379,7 +381,7 @@ class Session(Activity):
             return
         source, settings = next(iter(self.ready.items()))
         warnings = {layer.name: self.settings.warnings(layer) for layer in self.ready}
-        warn = partial(self._warn, settings, [*reports.of_warnings(warnings), *self.advice()])
+        warn = partial(self._warn, settings, [*reports.of_layers(warnings), *self.advice()])
         self._compile_ahead()
         if diagnostics.can_overshoot(settings):
             warn(self._overshoot)  # the last one stays meanwhile, or a slider would make it flicker

@@ -26,6 +26,7 @@ from ..layers.axes import channel_axis_of, stated_by
 from ..layers.channel_settings import for_one_channel, own_part, with_channels
 from ..layers.geometry import levels_of
 from ..layers.origin import origin_of
+from ..layers.reading import channel_label
 from ..tasks import measuring
 from ..tasks.measuring import Started
 from ..tasks.point_spread import PsfRequest
@@ -180,8 +181,12 @@ class LayerSettings:
         return started.measured.channels if started else ()
 
     def warnings(self, layer: Image) -> tuple[str, ...]:
-        started = self._started(layer)
-        return tuple(map(with_channel_names, started.warnings)) if started else ()
+        started, names = self._started(layer), self.channel_labels(layer)
+        return tuple(with_channel_names(one, names) for one in started.warnings) if started else ()
+
+    def channel_labels(self, layer: Image) -> list[str]:
+        """For the channels within one layer."""
+        return [channel_label(index) for index in range(len(self.measured(layer)))]
 
     def seconds_to_choose(self, layer: Image) -> float:
         started = self._started(layer)

@@ -31,11 +31,12 @@ def gather(
     settings: Settings,
     noise: NoiseModel,
     title: str,
+    names: Sequence[str],
     warnings: Sequence[str],
     pool: ThreadPool,
 ) -> Evidence:
     subject = Subject.of(image := accept(image), settings, noise)
-    return Evidence(subject, find(image, subject, pool), title, warnings=warnings)
+    return Evidence(subject, find(image, subject, pool), title, names, warnings)
 
 
 def map_of(

@@ -91,7 +91,8 @@ def curves_over_differences(crop: Crop, pool: ThreadPool) -> Lines:
     lines: Lines = {}
     if distances.values.any():
         seen = float(np.quantile(distances.values, 0.98)) or float(distances.values.max())
-        reach = max(seen, min(reach, 3 * seen)) if curves.uses_gamma(settings.curve) else seen
+        # An axis that followed γ would make the curves look the same at every γ.
+        reach = 3 * seen if curves.uses_gamma(settings.curve) and settings.gamma > seen else seen
         # Bins that hold unequal numbers of whole values would look like a comb.
         whole = reach > 1 and np.array_equal(distances.values, distances.values.round())
         width = np.ceil(reach / 60) if whole else reach / 60

@@ -8,7 +8,7 @@ from typing import Any
 from ..._engine.threads import ThreadPool
 from ..._pipeline.batch import Summary, Verb, run_batch
 from ..._pipeline.options import Options
-from ..._pipeline.reporting import Position, Reporter
+from ..._pipeline.reporting import Position, Reporter, is_advice
 
 WAITING, DONE, SKIPPED, FAILED = "waiting", "done", "finished before", "failed"
 
@@ -47,8 +47,7 @@ class FolderRun(Reporter):
             self._update(position.source, position.stage, int(100 * position.of_source))
 
     def say(self, text: str) -> None:
-        """Of the report, keep the lines that point to an option."""
-        if "`" in text:
+        if is_advice(text):
             self.warn(text)
 
     def warn(self, text: str) -> None:
