@@ -6,12 +6,11 @@ from typing import Any
 import napari
 from napari.layers import Image
 from npe2 import PluginManifest
-from qtpy.QtCore import QTimer
 
 from .layers import results
 from .layers.origin import origin_of
 from .layers.reading import read_layers
-from .qt.main_window import make_room
+from .qt.main_window import after_this_event, make_room
 
 _PLUGIN = "napari-local-kernels"
 _MANIFEST = Path(__file__).parents[1] / "napari.yaml"
@@ -45,7 +44,7 @@ def open_placeholder(viewer: Any) -> None:
             viewer.reset_view()
 
     def later(_: Any) -> None:
-        QTimer.singleShot(0, give_way)  # the list must not change within its own event
+        after_this_event(give_way)  # the list must not change within its own event
 
     viewer.layers.events.inserted.connect(later)
 

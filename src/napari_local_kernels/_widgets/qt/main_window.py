@@ -1,4 +1,4 @@
-"""Size napari's window for the widgets."""
+"""Size napari's window for the widgets, and wait for its event loop."""
 
 from collections.abc import Callable
 
@@ -23,3 +23,7 @@ def make_room(window: QWidget, then: Callable[[], object]) -> None:
     later.setSingleShot(True)
     later.timeout.connect(then)
     later.start(0)
+
+
+def after_this_event(action: Callable[[], object]) -> None:
+    QTimer.singleShot(0, action)
