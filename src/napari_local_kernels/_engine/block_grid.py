@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .._model import curves
 from .._model.arrays import Array
@@ -37,7 +38,7 @@ class Adaptation(NamedTuple):
 
     #: Gives the noise's variance in blocks, from the means of ``guide`` in them.
     variance: Callable[[Array], Array]
-    guide: Reader
+    guide: Reader | None  #: None for the image itself
     spectrum: Array  #: in the shape of a block: what that variance is multiplied by
     stripes: Array  #: the same shape: what is added to it
     window: Array  #: the same shape: how much each pixel of a block counts
@@ -124,9 +125,13 @@ class BlockGrid:
 
         def visit(region: Region) -> None:
             tile = _Tile(self, region)
-            variance = tile.for_blocks(how.variance(tile.block_means(how.guide)), 1.0)
+            means = tile.block_means(tile.gather([how.guide])[0]) if how.guide else None
+            sources = tile.gather(given)
+            means = tile.block_means(sources[0]) if means is None else means
+            variance = tile.for_blocks(how.variance(means), 1.0)
             adaptation = (variance, *in_block, float(how.leak), float(how.own_share), how.is_sharp)
-            removed, weights = self._run(tile, tile.gather(given), 1, traced, adaptation, 1.0)
+            removed, weights = self._run(tile, sources, 1, traced, adaptation, 1.0)
+            del sources  # before the result takes more memory
             with np.errstate(invalid="ignore"):  # in the margin
                 removed /= weights
             consume(region, tile.scatter(removed)[0])
@@ -258,12 +263,15 @@ class _Tile:
         return flat
 
     def _copy_in(self, image: Array, indices: Sequence[Array], target: Array) -> None:
-        steps = np.cumprod([1, *image.shape[:0:-1]])[::-1]
+        # A part of a larger array is read where it lies, through the memory that it spans.
+        steps = np.floor_divide(image.strides, image.itemsize)
+        assert steps.min() >= 0
+        span = as_strided(image, (int(steps @ np.subtract(image.shape, 1)) + 1,), (image.itemsize,))
         taken = [at * step for at, step in zip(indices, steps, strict=True)]
         (rows, columns), (lines, places) = _by_rows(taken), _by_rows(self._offsets)
         # In the tile's order, each of its cache lines is fetched once.
         order = np.argsort(lines, kind="stable")
-        arguments = (image.ravel(), rows[order], columns, target, lines[order], places)
+        arguments = (span, rows[order], columns, target, lines[order], places)
         loop = compiled(build_gather_loop, (target.dtype.name,), arguments, allocates=False)
         self.has_absent |= loop(*arguments)
 
@@ -275,14 +283,9 @@ class _Tile:
             compiled(build_scatter_loop, (flat.dtype.name,), arguments, allocates=False)(*arguments)
         return out
 
-    def block_means(self, read: Reader) -> Array:
-        """Of an image without absent pixels."""
-        sums = (
-            self.gather([read])
-            .reshape(-1, self._plane)
-            .sum(axis=0)[: self._count]
-            .reshape(self._cells)
-        )
+    def block_means(self, flat: Array) -> Array:
+        """Of a gathered image without absent pixels."""
+        sums = flat.reshape(-1, self._plane).sum(axis=0)[: self._count].reshape(self._cells)
         for axis, (cells, blocks) in enumerate(zip(self._cells, self._blocks, strict=True)):
             sums = np.moveaxis(sums, axis, 0)
             sums = reduce(np.add, (sums[i : i + blocks] for i in range(cells - blocks + 1)))

@@ -133,8 +133,10 @@ class Estimator:
         if pilot is not None and self.shapes.lean and (self.fast or not self.shapes.is_planar):
             # On the pilot's own sparse grid, its blocks' edges and false alarms would be confirmed.
             origin = tuple(at + n // 2 for at, n in zip(origin, blocks.strides, strict=True))
+        is_own_light = part.brightness is part.image and not part.add_lost_light
         how = Adaptation(
-            part.variance, part.brightness_in, factor * spectrum, factor * stripes,
+            part.variance, None if is_own_light else part.brightness_in,
+            factor * spectrum, factor * stripes,
             reduce(np.multiply.outer, [np.kaiser(side, tuning.window_beta) for side in sides]),
             LEAK,
             *((0.0, True) if pilot is None else (tuning.own_share, False)),
