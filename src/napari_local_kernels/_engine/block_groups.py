@@ -18,6 +18,10 @@ _WINDOW_BETA = 1.0
 # Where no group reaches, the pilot remains.
 _WEIGHT_OF_PILOT = 0.01
 
+#: Marks some of 2 × 2 neighbouring blocks. The pattern repeats over the whole image.
+Squares = tuple[tuple[int, int], tuple[int, int]]
+ALL, WHITE, BLACK, QUARTER = ((1, 1), (1, 1)), ((1, 0), (0, 1)), ((0, 1), (1, 0)), ((1, 0), (0, 0))
+
 
 def filter_groups(
     image: Array,
@@ -27,12 +31,12 @@ def filter_groups(
     side: int,
     origin: tuple[int, ...],
     pool: ThreadPool,
-    skipped: int | None = None,
+    taken: Squares = ALL,
 ) -> Array:
     """Filter the planes along the last two axes. All are float32, and ``side`` is a multiple of 8.
 
     Blocks are matched in the ``guide``. ``variance`` is the noise's in the block around each pixel.
-    The references lie on a chessboard, of which the colour 0 or 1 may be ``skipped``.
+    ``taken`` says which blocks are references, each of which gets a group.
     """
     cell, shape = side // 2, np.array(image.shape[-2:])
     # References lie at multiples of a cell in the whole image, and stick out by up to two.
@@ -65,9 +69,8 @@ def filter_groups(
         cells = aligned_zeros(2 * (columns + 1) * CANDIDATES, np.float32)
         room = [np.empty(CANDIDATES + 1, kind) for kind in (np.float32, np.float32, np.intp)]
         first = corner + SEARCH_RADIUS * (width + 1)
-        square = (top + left) // cell + sum(start // cell for start in origin)
-        colour = -1 if skipped is None else (skipped + square) % 2
-        matching = (flat_guide, width, first, cell, members, shares, cells, *room, int(colour))
+        here = np.roll(taken, np.add((top, left), origin) // cell, (0, 1))
+        matching = (flat_guide, width, first, cell, members, shares, cells, *room, here)
         compiled(build_matching_loop, (), matching, allocates=False)(*matching)
         high, wide = ((n + 1) * cell + 2 * SEARCH_RADIUS for n in (rows, columns))
         sums = np.zeros((2, high * width), np.float32)

@@ -22,12 +22,12 @@ def build_matching_loop() -> Callable[..., None]:
     A block is 2 × 2 *cells*, and references are one cell apart, so four of them share each cell's
     distances. It fills in the ``members`` of each group, as indices, and their ``shares`` in it.
     The other arrays are room for work: for two rows of cells, and for one reference.
-    References on the ``skipped`` colour of a chessboard, 0 or 1, keep the shares that they have.
+    ``taken`` marks the references in each square of 2 × 2. The others keep their shares.
     """
 
     def matching_loop(
         plane: Any, width: int, first: int, cell: int, members: Any, shares: Any, cells: Any,
-        distances: Any, near: Any, found: Any, skipped: int,
+        distances: Any, near: Any, found: Any, taken: Any,
     ) -> None:  # fmt: skip
         rows, columns = members.shape[:2]
         far = filled(plane, _FAR, MEMBERS)
@@ -79,7 +79,7 @@ def build_matching_loop() -> Callable[..., None]:
             for column in range(columns + 1):
                 measure_cell(first + (row * width + column) * cell, lower + column * CANDIDATES)
             for column in range(columns if row else 0):
-                if (row + column) % 2 == skipped:
+                if not taken[(row - 1) % 2, column % 2]:
                     continue
                 bound = add_cells(upper + column * CANDIDATES, lower + column * CANDIDATES)
                 count = np.uintp(0)
@@ -87,15 +87,15 @@ def build_matching_loop() -> Callable[..., None]:
                     near[count], found[count] = distances[i], i
                     count += np.uintp(distances[i] < bound)
                 limit = min(first_outside(np.intp(count)), bound)
-                corner, taken = first + ((row - 1) * width + column) * cell, 0
+                corner, chosen = first + ((row - 1) * width + column) * cell, 0
                 for i in range(MEMBERS):
                     members[row - 1, column, i], shares[row - 1, column, i] = corner, 0
                 for i in range(np.intp(count)):
                     if near[i] < limit:
                         down, across = found[i] // MEMBERS, found[i] % MEMBERS
                         shift = (down - SEARCH_RADIUS) * width + across - SEARCH_RADIUS
-                        members[row - 1, column, taken] = corner + shift
-                        shares[row - 1, column, taken] = min((1 - near[i] / limit) / _FADE, 1)
-                        taken += 1
+                        members[row - 1, column, chosen] = corner + shift
+                        shares[row - 1, column, chosen] = min((1 - near[i] / limit) / _FADE, 1)
+                        chosen += 1
 
     return matching_loop

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._engine.block_grid import Adaptation, BlockGrid, Reader
-from .._engine.block_groups import filter_groups
+from .._engine.block_groups import ALL, BLACK, QUARTER, WHITE, Squares, filter_groups
 from .._engine.chunks import Chunk, tile_chunks
 from .._engine.threads import ThreadPool
 from .._engine.tiles import Region, counted_from
@@ -39,11 +39,6 @@ NOISE_SHARES = {8 * 8: 0.7, 32 * 32: 1.2, 64 * 64: 1.3}
 SHARE_FOR_CHANGES = 0.7
 #: See `Adaptation`.
 LEAK = 1 / 3
-# For each pass over groups, the share of the noise's variance that it assumes. The first may be
-# gentle if a second follows. That of `Blend.lean` is, and that of earlier settings is not.
-GROUP_NOISE_SHARES, GENTLE_THEN_FIRM = (0.7, 1.5), (0.45, 2.6)
-# Blocks are matched with some noise put back, or they would be alike in the pilot's errors.
-NOISE_PUT_BACK, PUT_BACK_IF_GENTLE = 0.5, 0.42
 # Where the pilot varies by less than this share of the noise's variance, blocks can match only in
 # their noise, which groups would then keep. There they give way to the pilot.
 LEAST_DETAIL = 0.04
@@ -62,6 +57,20 @@ class _Tuning(NamedTuple):
 _IN_SPARSE_VOLUMES = _Tuning(window_beta=4.7, own_share=0.25, strictness=1.25)
 # The fast level takes larger blocks for dim images, where both would show most.
 _IF_FAST_AND_DIM = _Tuning(window_beta=4.7, tilt=0.25)
+
+
+class _Passes(NamedTuple):
+    """Over groups. The pairs are for the first pass and the second."""
+
+    references: tuple[Squares, Squares]
+    noise_shares: tuple[float, float] = (0.7, 1.5)  #: of its variance, that a pass assumes
+    #: Blocks are matched with some noise put back, or they would be alike in the pilot's errors.
+    put_back: float = 0.5
+
+
+_DENSE = _Passes((ALL, ALL))
+# By their number. The first may be gentle and sparse if a second follows.
+_LEAN = {1: _Passes((WHITE, BLACK)), 2: _Passes((QUARTER, BLACK), (0.45, 2.6), 0.42)}
 
 
 @dataclass(frozen=True)
@@ -191,17 +200,17 @@ class Estimator:
 
         variance = self._by_tiles(variance_in, image.shape, GROUP_SIDE // 2)
         trust = self._by_tiles(trust_in, image.shape, GROUP_SIDE // 2)
-        estimate, lean = first, self.shapes.lean
-        shares, put_back = GROUP_NOISE_SHARES, NOISE_PUT_BACK
-        if lean and passes == 2:
-            shares, put_back = GENTLE_THEN_FIRM, PUT_BACK_IF_GENTLE
+        estimate, (references, shares, put_back) = (
+            first,
+            _LEAN[passes] if self.shapes.lean else _DENSE,
+        )
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
             guide = estimate + put_back * (image - estimate)
             noisy, left = (guide, put_back**2) if index else (image, 1.0)
             with self.pool.part(index / passes, (index + 1) / passes):
                 estimate = filter_groups(
                     noisy, estimate, guide, variance * (left * shares[index]),
-                    GROUP_SIDE, origin, self.pool, index if lean else None,
+                    GROUP_SIDE, origin, self.pool, references[index],
                 )  # fmt: skip
             estimate = self._by_tiles(partial(tempered, estimate), image.shape, MEAN_SIDE // 2)
             receive(name, region, (image - estimate).transpose(np.argsort(order))[chunk.inner])
