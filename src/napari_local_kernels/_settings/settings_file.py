@@ -40,7 +40,7 @@ def _implies_flat_regions(values: Mapping[str, Any]) -> bool:
 
     Their total variation always ended on flat regions. Below a ``tol`` of 0.01 it still does.
     """
-    curve = values["curve"]
+    curve = values.get("curve")
     while isinstance(curve, DerivedCurve):
         curve = curve.source
     on_pairs = values.get("method", "local") in ("local", "map")

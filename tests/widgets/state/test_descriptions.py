@@ -34,6 +34,11 @@ def test_frames_that_auto_declines_are_not_said_to_be_used(viewer, denoise, tmp_
     for said in (denoise.description, capsys.readouterr().out):
         assert "differ too much" in said
         assert "frames along" not in said
+    denoise.settings.adopt(
+        declined.replace(blend=replace(alone.blend, across_frames=True)), "other"
+    )
+    settle(denoise)
+    assert "using the neighbouring frames along T" in denoise.description
 
 
 def test_each_layer_is_described_and_so_are_planes_in_the_methods(viewer, denoise):
