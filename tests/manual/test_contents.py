@@ -42,6 +42,6 @@ def test_the_manual_names_every_option():
 
 
 def test_every_option_that_the_manual_names_exists():
-    of_benchmarks = {"--gigabytes"}
+    of_benchmarks = {"--gigabytes", "--long"}
     known = {spelling for action in options() for spelling in action.option_strings}
     assert set(re.findall(r"`(--[a-z][\w-]*)", MANUAL)) - of_benchmarks <= known
