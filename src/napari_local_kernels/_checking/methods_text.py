@@ -75,8 +75,8 @@ def _rounded(curve: curves.Curve) -> str:
 
 
 def _of_axes(plan: Plan) -> str:
-    blend, frames, axes = plan.settings.blend, plan.reach_in_frames, plan.axes
-    if blend and len(axes) > 2 and not blend.across_planes and not plan.settings.psf:
+    frames, axes = plan.reach_in_frames, plan.axes
+    if len(axes) > 2 and plan.declines_planes:
         text = f"Each plane was filtered {'apart from the other planes' if frames else 'by itself'}"
     else:
         text = ("Each line", "Each plane", "Each volume")[len(axes) - 1]

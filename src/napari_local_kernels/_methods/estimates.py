@@ -200,10 +200,8 @@ class Estimator:
 
         variance = self._by_tiles(variance_in, image.shape, GROUP_SIDE // 2)
         trust = self._by_tiles(trust_in, image.shape, GROUP_SIDE // 2)
-        estimate, (references, shares, put_back) = (
-            first,
-            _LEAN[passes] if self.shapes.lean else _DENSE,
-        )
+        references, shares, put_back = _LEAN[passes] if self.shapes.lean else _DENSE
+        estimate = first
         for index, name in enumerate(("grouped", "regrouped")[:passes]):
             guide = estimate + put_back * (image - estimate)
             noisy, left = (guide, put_back**2) if index else (image, 1.0)

@@ -125,6 +125,12 @@ class Plan(Layout):
         return min(self.halo[self.time_axis], self.shape[self.time_axis] - 1)
 
     @property
+    def declines_planes(self) -> bool:
+        """Whether Auto keeps its blocks within planes. A deconvolution reaches across anyway."""
+        blend = self.settings.blend
+        return bool(blend and not blend.across_planes and not self.settings.psf)
+
+    @property
     def declines_frames(self) -> bool:
         """Whether neighbouring frames were asked for, and Auto does better without them."""
         if self.time_axis is None or self.shape[self.time_axis] == 1 or self.reach_in_frames:

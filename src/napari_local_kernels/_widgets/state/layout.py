@@ -33,10 +33,10 @@ def channel_choices(layout: Layout, layer: Image) -> dict[int | str, str]:
 
 def describe(plan: Plan, layer: Image) -> str:
     names, sides = _names(plan, layer), plan.on_image_axes(plan.method.sides(), 1)
-    blend = plan.settings.blend
     # Auto may keep its blocks within planes, and the words say what it really does.
-    is_flat = blend and not blend.across_planes and not plan.settings.psf
-    unused = [axis for axis in plan.axes if is_flat and sides[axis] == 1 < plan.shape[axis]]
+    unused = [
+        axis for axis in plan.axes if plan.declines_planes and sides[axis] == 1 < plan.shape[axis]
+    ]
     text = f"Filters along {', '.join(names[axis] for axis in plan.axes if axis not in unused)}"
     extent = next((name for name in ("window", "block") if name in plan.method.uses), None)
     if extent:
